@@ -1,0 +1,1 @@
+"""The bundled studies: commented TOML files, runnable by name."""

@@ -1,0 +1,1 @@
+"""Grid co-simulation of flexible loads."""

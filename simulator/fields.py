@@ -1,0 +1,97 @@
+"""The building blocks of the scenario schema: tables, durations, fractions and names."""
+
+import math
+import re
+from fractions import Fraction
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, model_validator
+
+_UNIT_NAMES = {
+    604_800: ("w", "week", "weeks"),
+    86_400: ("d", "day", "days"),
+    3_600: ("h", "hr", "hrs", "hour", "hours"),
+    60: ("min", "m", "mins", "minute", "minutes"),
+    1: ("s", "sec", "secs", "second", "seconds"),
+}
+_SECONDS_IN = {name: seconds for seconds, names in _UNIT_NAMES.items() for name in names}
+_DURATION_PART = r"(\d+(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*"
+
+
+def parse_duration(value: object) -> float:
+    """Seconds in a duration such as "5min", "300 s" or "1h 30min"."""
+    text = str(value).strip().casefold()
+    if text == "0":
+        return 0.0
+    if re.fullmatch(f"(?:{_DURATION_PART})+", text):
+        parts = re.findall(_DURATION_PART, text)
+        if all(unit in _SECONDS_IN for _, unit in parts):
+            return float(sum(Fraction(number) * _SECONDS_IN[unit] for number, unit in parts))
+    raise ValueError('must be a duration with its unit (s, min, h or d), such as "5min"')
+
+
+def format_duration(seconds: float) -> str:
+    """The shortest spelling that `parse_duration` reads back exactly."""
+    for size in (86_400, 3_600, 60):
+        if seconds and seconds % size == 0:
+            return f"{seconds / size:.0f}{_UNIT_NAMES[size][0]}"
+    return f"{seconds:.9f}".rstrip("0").rstrip(".") + "s"
+
+
+def _parse_number(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    if not isinstance(value, str):
+        return value
+    text = value.replace(" ", "")
+    try:
+        numerator, slash, denominator = text.removesuffix("%").partition("/")
+        number = float(numerator) / (float(denominator) if slash else 1.0)
+    except (ValueError, ZeroDivisionError):
+        raise ValueError('must be a number, such as 0.25, "1/4" or "25%"') from None
+    return number / 100 if text.endswith("%") else number
+
+
+def _parse_whole(value: object) -> object:
+    if isinstance(value, str) and value.strip().isdecimal():
+        return int(value)
+    number = _parse_number(value)
+    if isinstance(number, float) and math.isfinite(number) and number.is_integer():
+        return int(number)
+    return number
+
+
+def fold_name(value: object) -> object:
+    """Names are the same in any letter case."""
+    return value.strip().casefold() if isinstance(value, str) else value
+
+
+Seconds = Annotated[float, BeforeValidator(parse_duration), PlainSerializer(format_duration)]
+"""Written with a unit in a scenario; held in seconds."""
+
+Number = Annotated[float, BeforeValidator(_parse_number)]
+Whole = Annotated[int, BeforeValidator(_parse_whole)]
+AnyCase = BeforeValidator(fold_name)
+"""Marks a choice among names: ``Annotated[Literal["a", "b"], AnyCase]``."""
+
+
+class Table(BaseModel):
+    """A table of a scenario file: frozen, with unknown keys refused and keys in any letter case.
+
+    A field's docstring is its entry in the manual. A duration's attribute ends in ``_s`` and takes
+    the key without that ending as its alias.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fold_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        folded = {fold_name(key): value for key, value in table.items()}
+        if len(folded) < len(table):
+            raise ValueError("has one key twice, in different letter cases")
+        return folded
