@@ -5,12 +5,22 @@ import re
 from fractions import Fraction
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    model_validator,
+)
+
+HOUR_S = 3_600
+DAY_S = 86_400
 
 _UNIT_NAMES = {
     604_800: ("w", "week", "weeks"),
-    86_400: ("d", "day", "days"),
-    3_600: ("h", "hr", "hrs", "hour", "hours"),
+    DAY_S: ("d", "day", "days"),
+    HOUR_S: ("h", "hr", "hrs", "hour", "hours"),
     60: ("min", "m", "mins", "minute", "minutes"),
     1: ("s", "sec", "secs", "second", "seconds"),
 }
@@ -32,7 +42,7 @@ def parse_duration(value: object) -> float:
 
 def format_duration(seconds: float) -> str:
     """The shortest spelling that `parse_duration` reads back exactly."""
-    for size in (86_400, 3_600, 60):
+    for size in (DAY_S, HOUR_S, 60):
         if seconds and seconds % size == 0:
             return f"{seconds / size:.0f}{_UNIT_NAMES[size][0]}"
     return f"{seconds:.9f}".rstrip("0").rstrip(".") + "s"
@@ -95,3 +105,35 @@ class Table(BaseModel):
         if len(folded) < len(table):
             raise ValueError("has one key twice, in different letter cases")
         return folded
+
+
+Ranged = float | tuple[float, float]
+"""A load's parameter: one value for all, or ``[low, high]`` for a fleet spread evenly between."""
+
+
+def ranged(lowest: float, highest: float) -> PlainValidator:
+    """Validates a `Ranged` parameter: ``Annotated[Ranged, ranged(1, 23)]``."""
+
+    def validate(value: object) -> Ranged:
+        ends = value if isinstance(value, list | tuple) and len(value) == 2 else (value, value)
+        low, high = (_parse_number(end) for end in ends)
+        if not (isinstance(low, int | float) and isinstance(high, int | float)):
+            raise ValueError("must be a number, or a range written [low, high]")
+        if not lowest <= low <= high <= highest:
+            raise ValueError(
+                f"must be between {lowest:g} and {highest:g}, or a range [low, high] within that"
+            )
+        return float(low) if low == high else (float(low), float(high))
+
+    return PlainValidator(validate)
+
+
+def whole_steps(duration_s: float, step_s: float, key: str) -> int:
+    """The number of steps in a duration, which is refused if that is not a whole number."""
+    steps = round(duration_s / step_s)
+    if not math.isclose(steps * step_s, duration_s, abs_tol=1e-9):
+        raise ValueError(
+            f"{key} = {format_duration(duration_s)} must be a whole number of broadcasts "
+            f"({format_duration(step_s)} each)"
+        )
+    return steps
