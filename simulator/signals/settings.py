@@ -1,0 +1,171 @@
+"""The scenario's [signal] table."""
+
+import datetime as dt
+import re
+from functools import cache
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from simulator.errors import suggest
+from simulator.fields import AnyCase, Number, Seconds, Table
+from simulator.signals.units import parse_unit
+
+Kind = Literal["wind", "net_load", "regulation", "outage"]
+
+_FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
+
+
+@cache
+def find_zone(name: str) -> dt.tzinfo:
+    """The zone with this name, in any letter case, or a fixed offset such as "UTC-08:00"."""
+    if name.upper() == "UTC":
+        return dt.UTC
+    if (offset := _FIXED_OFFSET.fullmatch(name)) and int(offset[2]) < 24:
+        size = dt.timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return dt.timezone(-size if offset[1] == "-" else size)
+    try:
+        zone = ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        known = {key.casefold(): key for key in available_timezones()}
+        if name.casefold() in known:
+            return ZoneInfo(known[name.casefold()])
+        advice = suggest(name, sorted(known.values()))
+        raise ValueError(
+            'must be a time zone, such as "America/Los_Angeles", "UTC" or "UTC-08:00"'
+            + (f". {advice}" if advice.endswith("?") else "")
+        ) from None
+    return zone
+
+
+def _name_zone(name: str) -> str:
+    return str(find_zone(name.strip()))
+
+
+def _spell_moment(value: object) -> str:
+    """Only year-first dates are taken, since no other order means the same to everyone."""
+    text = re.sub(r"^(\d{4})[/.](\d+)[/.]", r"\1-\2-", str(value).strip().upper())
+    text = re.sub(r"(?<![\d.])\d(?!\d)", r"0\g<0>", re.sub(r"(?<=\d)T", " ", text))
+    try:
+        if re.fullmatch(r"\d\d:\d\d(:\d\d)?", text):
+            return text if text.startswith("24:00") else dt.time.fromisoformat(text).isoformat()
+        moment = dt.datetime.fromisoformat(text.replace(" 24:00", " 00:00"))
+        if not 1900 <= moment.year <= 2200:
+            raise ValueError
+    except ValueError:
+        raise ValueError(
+            'must be a date or a time with the year first, such as "2014-11-18" or '
+            '"2014-11-18 06:00"'
+        ) from None
+    return (moment + dt.timedelta(days=" 24:00" in text)).isoformat(" ")
+
+
+def resolve_moment(moment: str, day: str, zone: dt.tzinfo) -> dt.datetime:
+    """A `start` or `end` in UTC. A bare time of day falls on `day`."""
+    local = dt.datetime.fromisoformat(
+        _spell_moment(moment if "-" in moment[:5] else f"{day} {moment}")
+    )
+    return (local if local.tzinfo else local.replace(tzinfo=zone)).astimezone(dt.UTC)
+
+
+def _spell_day(value: object) -> str:
+    day, _, time_of_day = _spell_moment(value).partition(" ")
+    if time_of_day != "00:00:00":
+        raise ValueError('must be a date without a time, such as "2019-03-10"')
+    return day
+
+
+def _check_encoding(name: str) -> str:
+    try:
+        "".encode(name)
+    except (LookupError, UnicodeError):
+        raise ValueError('must name a text encoding, such as "utf-8" or "cp1250"') from None
+    return name
+
+
+def _fold_kind(value: object) -> object:
+    return re.sub(r"[ -]", "_", value.strip().casefold()) if isinstance(value, str) else value
+
+
+Label = Annotated[str, Field(coerce_numbers_to_str=True, min_length=1)]
+Moment = Annotated[str, BeforeValidator(_spell_moment)]
+
+
+class SignalSettings(Table):
+    """What the grid needs over time, and where that record comes from."""
+
+    kind: Annotated[Kind, BeforeValidator(_fold_kind)] = "wind"
+    """What the signal is. The grid needs `demand_mw` minus `wind`, a `net_load` or an `outage`
+    as it stands, and a `regulation` signal times `regulation_mw`."""
+
+    demand_mw: Number = Field(4000.0, ge=0)
+    """The constant demand that wind is set against. The default is the paper's 4 GW."""
+
+    regulation_mw: Number = Field(1.0, gt=0)
+    """The power that a regulation signal of 1 asks for. The default is our assumption."""
+
+    outage_mw: Number = 1000.0
+    """The generation lost in the synthetic outage. The default is our assumption."""
+
+    outage_at_s: Seconds = Field(601.0, alias="outage_at")
+    """When the synthetic outage begins. The default, our assumption, falls just after a
+    broadcast, so that the loads learn of it as late as they can."""
+
+    duration_s: Seconds | None = Field(None, alias="duration", gt=0)
+    """The length of a synthetic signal: by default 7d of wind, 1d of net load or regulation,
+    and 3h around an outage. A file is cut with `start` and `end` instead."""
+
+    file: str | None = None
+    """An operator's file, relative to the scenario file. Without it the signal is synthetic."""
+
+    column: Label | None = None
+    """The column to read: its name, or a part of it that no other column has. By default, the
+    one that holds this kind of signal."""
+
+    forecast_column: Label | None = None
+    """The column that forecasts `column`, or "none". By default the operator's own, if any."""
+
+    time_column: Label | None = None
+    """The column of times, where a file has several. By default one in UTC, else the first."""
+
+    where: dict[str, Label] | None = None
+    """The rows to keep in a file that stacks several series, such as `{ region = "CAL" }`."""
+
+    sheet: Label | None = None
+    """The workbook's sheet to read. By default, all the sheets that have the column."""
+
+    unit: Annotated[str, AfterValidator(parse_unit)] | None = None
+    """The file's unit: W, kW, MW or GW; Wh, kWh, MWh or GWh for energy per interval; pu or % for
+    a regulation signal. By default, what the file says."""
+
+    time_zone: Annotated[str, AfterValidator(_name_zone)] | None = None
+    """The zone of the file's clock, such as "Europe/Berlin", or "UTC-08:00" for a clock without
+    daylight saving. By default what the file says, else the operator's zone, else UTC."""
+
+    date: Annotated[str, BeforeValidator(_spell_day)] | None = None
+    """The day of a file that gives only times of day. By default, a date in its title or name."""
+
+    start: Moment | None = None
+    """The first time to use, on the file's own clock: "2014-11-18" or "2014-11-18 06:00"."""
+
+    end: Moment | None = None
+    """The time at which to stop, which is itself left out: a week from "2014-11-18" ends at
+    "2014-11-25"."""
+
+    day_first: bool | None = None
+    """Whether 01/02/2024 is 1 February. Needed only when the file fits both readings."""
+
+    stamps: Annotated[Literal["begin", "end"], AnyCase] | None = None
+    """Whether a time stamp marks the beginning or the end of its interval. By default the end if
+    the header says so ("Hour Ending"), else the beginning."""
+
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. Needed only when every number fits both readings, as 1,234 does."""
+
+    encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
+    """The text's encoding. Needed only if it is none of UTF-8, UTF-16, UTF-32 and cp1252."""
+
+    max_gap_s: Seconds | None = Field(None, alias="max_gap")
+    """The longest run of missing samples to fill by interpolation; a longer one is refused. The
+    default, our assumption, is 12 samples but at most 2h."""

@@ -1,0 +1,74 @@
+"""An evenly sampled record, with the account of where it came from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from simulator.arrays import Floats
+from simulator.signals.settings import Kind
+from simulator.signals.units import MW, is_share
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A record of wind, net load, regulation or an outage. Each time begins its interval."""
+
+    kind: Kind
+    values: Floats
+    """Evenly spaced and never NaN. In MW, or from −1 to 1 if not `in_mw`."""
+    forecast: Floats | None
+    """A forecast of `values` themselves, at the same times and in the same unit."""
+    start: pd.Timestamp
+    """The time of the first sample, in UTC."""
+    step_s: float
+    time_zone: str
+    """The source's own clock, under a name that pandas accepts."""
+    source: str
+    column: str
+    forecast_column: str | None = None
+    unit: str = MW
+    """The unit in which the source was written, before conversion."""
+    filled: int = 0
+    """How many of `values` are interpolated."""
+    synthetic: bool = False
+    checksum: str | None = None
+    """The SHA-256 of the input, which a synthetic signal does not have."""
+    notes: tuple[str, ...] = ()
+    """A sentence on each assumption and repair."""
+
+    @property
+    def in_mw(self) -> bool:
+        """Whether `values` are power, rather than a regulation signal from −1 to 1."""
+        return not is_share(self.unit)
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        """The time of each sample, in UTC."""
+        return pd.date_range(self.start, periods=len(self.values), freq=self._step, name="time")
+
+    @property
+    def _step(self) -> pd.Timedelta:
+        return pd.Timedelta(microseconds=round(self.step_s * 1e6))
+
+    def describe(self) -> dict[str, Any]:
+        """What was understood, ready for JSON. `end` is the time of the last sample."""
+        return {
+            "source": self.source,
+            "kind": self.kind,
+            "column": self.column,
+            "forecast_column": self.forecast_column,
+            "unit": self.unit,
+            "time_zone": self.time_zone,
+            "samples": len(self.values),
+            "filled": self.filled,
+            "step_s": self.step_s,
+            "start": self.start.isoformat(),
+            "end": (self.start + (len(self.values) - 1) * self._step).isoformat(),
+            "min": float(self.values.min()),
+            "mean": float(self.values.mean()),
+            "max": float(self.values.max()),
+            "synthetic": self.synthetic,
+            "checksum": self.checksum,
+            "notes": list(self.notes),
+        }

@@ -1,0 +1,155 @@
+"""Seeded signals that resemble the operators' records, for studies without a file.
+
+Each is a fixed shape plus coloured noise. A longer signal begins with the shorter one.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+from scipy.signal import lfilter
+from scipy.special import expit
+
+from simulator.arrays import Floats
+from simulator.errors import InputError
+from simulator.fields import DAY_S, HOUR_S, format_duration
+from simulator.signals.limits import check_samples
+from simulator.signals.settings import Kind, SignalSettings, find_zone, resolve_moment
+from simulator.signals.signal import Signal
+from simulator.signals.units import MW, PER_UNIT
+
+# Wind is a logistic function of a weather index. These are fitted to the range, mean, median and
+# changes (over 5 minutes, an hour and six hours) of BPA's record of 2014.
+_WIND_CAPACITY_MW = 4_400
+_WEATHER_MEAN, _WEATHER_SPREAD, _GUST_SPREAD = -1.54, 2.16, 0.115
+_WEATHER_MEMORY_S = (18 * HOUR_S, 1.8 * HOUR_S)
+# With these the forecast errs as BPA's did: by 228 MW, correlated 0.47 with an hour before.
+_WIND_ERROR_SPREAD, _WIND_ERROR_MEMORY_S = 0.37, (0.9 * HOUR_S, 0.3 * HOUR_S)
+# The paper's week: day, the index that day, and the share of the weather left to chance.
+_FIRST_WEEK = [(0, -6.0, 0.2), (1, -5.5, 0.2), (2, -1.5, 0.6), (3.5, -1.0, 0.6), (4.3, 3.2, 0.1),
+               (4.7, 3.2, 0.1), (6, -1.0, 0.6), (7, _WEATHER_MEAN, 1.0)]  # fmt: skip
+
+# Our sketch of a spring day at CAISO's scale, as hour and GW; the paper's belly is 10 GW.
+_DUCK_GW = [(0, 20), (3.5, 18), (7, 20), (9, 15), (11, 11), (13, 10), (15, 11.5), (17, 17),
+            (19, 24), (20, 25), (22, 23), (24, 20)]  # fmt: skip
+# Our assumptions: clouds and wind that are foreseen a day ahead, and those that are not.
+_FORESEEN_MW, _UNFORESEEN_MW, _FLICKER_MW = 500, 700, 120
+
+# Our assumptions, which give a signal as wide and about as quick as PJM's RegD.
+_REGULATION_SPREAD, _REGULATION_MEMORY_S, _NEUTRALITY_S = 0.8, (200.0, 15.0), 600.0
+
+_Noise = Callable[..., Floats]
+_Series = tuple[Floats, Floats | None]
+
+
+def _wind(time_s: Floats, noise: _Noise, _: SignalSettings) -> _Series:
+    days, index, chance = np.array(_FIRST_WEEK).T
+    weather = np.interp(time_s / DAY_S, days, index)
+    weather += np.interp(time_s / DAY_S, days, chance) * _WEATHER_SPREAD * noise(*_WEATHER_MEMORY_S)
+    wind_mw = _WIND_CAPACITY_MW * expit(weather + _GUST_SPREAD * noise(HOUR_S))
+    error = _WIND_ERROR_SPREAD * noise(*_WIND_ERROR_MEMORY_S)
+    return wind_mw, _WIND_CAPACITY_MW * expit(weather + error)
+
+
+def _net_load(time_s: Floats, noise: _Noise, _: SignalSettings) -> _Series:
+    hours, duck_gw = np.array(_DUCK_GW).T
+    duck_mw = 1e3 * PchipInterpolator(hours, duck_gw)(time_s % DAY_S / HOUR_S)
+    forecast_mw = duck_mw + _FORESEEN_MW * noise(6 * HOUR_S, 2 * HOUR_S)
+    error_mw = _UNFORESEEN_MW * noise(3 * HOUR_S, HOUR_S) + _FLICKER_MW * noise(HOUR_S / 3)
+    return forecast_mw + error_mw, forecast_mw
+
+
+def _regulation(time_s: Floats, noise: _Noise, _: SignalSettings) -> _Series:
+    """Like RegD, it leans against the energy it has already asked for, even while clipped."""
+    requests = (_REGULATION_SPREAD * noise(*_REGULATION_MEMORY_S)).tolist()
+    step_s, energy_s = time_s[1] - time_s[0], 0.0
+    values = np.empty(len(requests))
+    for sample, request in enumerate(requests):
+        values[sample] = value = min(max(request - energy_s / _NEUTRALITY_S, -1.0), 1.0)
+        energy_s += value * step_s
+    return values, None
+
+
+def _outage(time_s: Floats, _: _Noise, settings: SignalSettings) -> _Series:
+    if not time_s[0] < settings.outage_at_s <= time_s[-1]:
+        raise InputError(
+            f"signal.outage_at = {format_duration(settings.outage_at_s)} must fall after the start "
+            f"and within signal.duration ({format_duration(float(len(time_s)))})."
+        )
+    return np.where(time_s >= settings.outage_at_s, settings.outage_mw, 0.0), None
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    make: Callable[[Floats, _Noise, SignalSettings], _Series]
+    step_s: float
+    duration_s: float
+    likeness: str
+    first_day: str = "2015-01-01"
+
+
+_RECIPES: dict[Kind, _Recipe] = {
+    "wind": _Recipe(_wind, 300.0, 7 * DAY_S, "wind with the statistics of BPA's in 2014"),
+    "net_load": _Recipe(_net_load, 300.0, DAY_S, "a spring day at CAISO's scale", "2015-03-31"),
+    "regulation": _Recipe(_regulation, 2.0, DAY_S, "a regulation signal like PJM's RegD"),
+    "outage": _Recipe(_outage, 1.0, 3 * HOUR_S, "a sudden and lasting loss of generation"),
+}
+
+
+def synthetic_signal(settings: SignalSettings, seed: int) -> Signal:
+    """The signal of `settings.kind` for this seed."""
+    recipe = _RECIPES[settings.kind]
+    start, samples = _span(settings, recipe)
+    # The kind is part of the seed, so that no other use of the same seed draws these numbers.
+    streams = np.random.default_rng([seed, *settings.kind.encode()])
+
+    def noise(*memories_s: float) -> Floats:
+        return _coloured_noise(streams.spawn(1)[0], samples, np.array(memories_s) / recipe.step_s)
+
+    values, forecast = recipe.make(recipe.step_s * np.arange(samples, dtype=float), noise, settings)
+    return Signal(
+        kind=settings.kind,
+        values=values,
+        forecast=forecast,
+        start=start,
+        step_s=recipe.step_s,
+        time_zone=settings.time_zone or "UTC",
+        source="synthetic",
+        column=f"synthetic {settings.kind}",
+        forecast_column=None if forecast is None else "synthetic forecast",
+        unit=PER_UNIT if settings.kind == "regulation" else MW,
+        synthetic=True,
+        notes=(f"The signal is synthetic, not measured: {recipe.likeness}.",),
+    )
+
+
+def _span(settings: SignalSettings, recipe: _Recipe) -> tuple[pd.Timestamp, int]:
+    """The time of the first sample, and the number of samples."""
+    zone = find_zone(settings.time_zone or "UTC")
+    day = settings.date or recipe.first_day
+    start = resolve_moment(settings.start or "00:00", day, zone)
+    duration_s = settings.duration_s or recipe.duration_s
+    if settings.end:
+        until_s = (resolve_moment(settings.end, day, zone) - start).total_seconds()
+        duration_s = min(until_s, settings.duration_s or math.inf)
+        if not settings.start and not settings.date and until_s > recipe.duration_s:
+            raise InputError("signal.end needs signal.start when there is no signal.file.")
+    check_samples(duration_s / recipe.step_s, "Shorten signal.duration.")
+    if duration_s <= recipe.step_s:
+        raise InputError(
+            f"A synthetic {settings.kind} signal must last more than one step "
+            f"({format_duration(recipe.step_s)}): lengthen signal.duration or move signal.end."
+        )
+    return pd.Timestamp(start), math.ceil(duration_s / recipe.step_s)
+
+
+def _coloured_noise(rng: np.random.Generator, samples: int, memories: Floats) -> Floats:
+    """Stationary noise of unit variance: white noise through one lag for each time constant."""
+    denominator = np.poly(np.exp(-1 / memories))
+    settling = math.ceil(10 * memories.sum())
+    gain = np.linalg.norm(lfilter([1.0], denominator, np.eye(1, settling)[0]))
+    noise: Floats = lfilter([1 / gain], denominator, rng.standard_normal(settling + samples))
+    return noise[settling:]
