@@ -1,0 +1,96 @@
+"""Splitting the grid's need by frequency (the paper's section 1.1, which leaves the filters open)."""
+
+import math
+from collections.abc import Mapping
+from types import MappingProxyType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from controllers.arrays import Floats
+from controllers.errors import DesignError
+
+LOW_PASS_ORDERS: Mapping[str, int] = MappingProxyType({"recharge": 2, "plain": 1, "day_ahead": 1})
+"""Each low-pass filter and its default order (our choices)."""
+
+_HIGH_PASS_ORDER = 2  # Our choice: the lowest that leaves a band no net energy after a step.
+_HIGHEST_ORDER = 8
+
+
+def split_bands(
+    need: ArrayLike,
+    step_s: float,
+    periods_s: Mapping[str, float],
+    low_pass: str = "recharge",
+    forecast: ArrayLike | None = None,
+    order: int | None = None,
+) -> dict[str, Floats]:
+    """Split `need` into the band "low" and the named bands, slowest first, which sum to it.
+
+    The low band is the forecast, low-passed at the longest period. From the rest, causal high-pass
+    filters take the fastest band first, and the slowest named band is what remains. All filters
+    are Butterworth, and start settled at the first sample.
+
+    Parameters
+    ----------
+    need, forecast
+        Samples `step_s` apart, in any unit. Without a forecast, the need stands in for it.
+    periods_s
+        The longest period of each band.
+    low_pass
+        "recharge" is one minus a high-pass filter: after a step it overshoots, and so repays the
+        energy that the loads lent. "plain" leaves them a lasting debt. "day_ahead" runs forward
+        and backward, so it has no lag but reads the whole forecast.
+    order
+        Of the low-pass filter; by default, the one in `LOW_PASS_ORDERS`.
+    """
+    if low_pass not in LOW_PASS_ORDERS:
+        raise DesignError(f"low_pass is {low_pass!r}: choose from {', '.join(LOW_PASS_ORDERS)}")
+    order = LOW_PASS_ORDERS[low_pass] if order is None else order
+    if order not in range(1, _HIGHEST_ORDER + 1):
+        raise DesignError(f"order is {order}: it must be a whole number from 1 to {_HIGHEST_ORDER}")
+    _check_periods(periods_s, step_s)
+    signal = np.asarray(need, dtype=float)
+    expected = signal if forecast is None else np.asarray(forecast, dtype=float)
+    if signal.ndim != 1 or signal.size == 0 or expected.shape != signal.shape:
+        raise DesignError("the need must be a series of samples, and its forecast one as long")
+    if not np.isfinite([signal, expected]).all():
+        raise DesignError("the need or its forecast has missing samples: fill them first")
+
+    *faster, slowest = sorted(periods_s, key=periods_s.__getitem__)
+    low = _low_band(expected, periods_s[slowest] / step_s, low_pass, order)
+    rest, taken = signal - low, {}
+    for name in faster:
+        taken[name] = _filtered(rest, periods_s[name] / step_s, "highpass", _HIGH_PASS_ORDER)
+        rest = rest - taken[name]
+    return {"low": low, slowest: rest, **dict(reversed(taken.items()))}
+
+
+def _check_periods(periods_s: Mapping[str, float], step_s: float) -> None:
+    if not step_s > 0:
+        raise DesignError(f"step_s is {step_s}: it must be positive")
+    if not periods_s or "low" in periods_s or len(set(periods_s.values())) < len(periods_s):
+        raise DesignError('name at least one band, none of them "low", each with its own period')
+    for name, period_s in periods_s.items():
+        if not 2 * step_s < period_s < math.inf:
+            raise DesignError(
+                f"the band {name!r} has a period of {period_s:g} s, which samples {step_s:g} s "
+                f"apart cannot represent: make it longer than {2 * step_s:g} s"
+            )
+
+
+def _low_band(expected: Floats, period_steps: float, low_pass: str, order: int) -> Floats:
+    if low_pass == "recharge":
+        return expected - _filtered(expected, period_steps, "highpass", order)
+    forward = _filtered(expected, period_steps, "lowpass", order)
+    if low_pass == "plain":
+        return forward
+    return _filtered(forward[::-1], period_steps, "lowpass", order)[::-1].copy()
+
+
+def _filtered(values: Floats, period_steps: float, kind: str, order: int) -> Floats:
+    from scipy import signal  # Slow to import, and needed nowhere else.
+
+    sections = signal.butter(order, 2 / period_steps, kind, output="sos")
+    change = np.asarray(signal.sosfilt(sections, values - values[0]))
+    return change + float(values[0]) if kind == "lowpass" else change

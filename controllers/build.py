@@ -1,0 +1,159 @@
+"""From a nominal model and a design to the family P_ζ, over the range of ζ where it is usable."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from controllers.arrays import Floats, frozen
+from controllers.designs import DESIGNS, Design, Exponential, myopic
+from controllers.errors import DesignError
+from controllers.family import Family
+from controllers.markov import solve_poisson
+from controllers.nominal import NominalModel
+from controllers.ode import BranchSolver
+
+# What makes a ζ usable. All are our assumptions, and docs/control.md gives the reasons.
+_LEAST_GAIN = 1e-3  # The slope of mean power, relative to its value at ζ = 0.
+_MOST_STEEPENING = 4.0  # The span of H°, likewise.
+_MOST_MEMORY = 4.0  # The span of the solution to Poisson's equation, likewise.
+_WIDEST_TILT = 256.0  # |ζ| times the span of H° at ζ = 0.
+
+_PROBES = np.geomspace(2**-10, 1, 21)  # Shares of the widest ζ at which usability is checked.
+_BISECTIONS = 6
+
+
+def build_family(
+    model: NominalModel,
+    design: str | Design | Exponential = "ipd",
+    *,
+    myopic_scale: float = 1.0,
+    zeta_range: tuple[float, float] | None = None,
+) -> Family:
+    """Solve a design's equation, (10), outward from ζ = 0 for as long as the result is usable.
+
+    Parameters
+    ----------
+    design
+        A name in `DESIGNS`, or a function ``design(P, power)`` that returns H°. Wrap the function
+        in `Exponential` to evaluate it at P₀ only.
+    myopic_scale
+        The factor on 𝒰 in the design "myopic", which only rescales ζ.
+    zeta_range
+        Use this range instead of finding one, for instance to study how a design fails.
+    """
+    resolved, nominal_H = _resolve(model, design, myopic_scale)
+    if zeta_range is None:
+        widest = _WIDEST_TILT / float(np.ptp(nominal_H))
+        limits = (-widest, widest)
+    elif -math.inf < zeta_range[0] < 0 < zeta_range[1] < math.inf:
+        limits = zeta_range
+    else:
+        raise DesignError(f"zeta_range is {zeta_range}: give finite limits on either side of 0")
+
+    if isinstance(resolved, Exponential):
+        family = Family(model, _Constant(nominal_H), limits, partial(np.multiply, nominal_H))
+        return family if zeta_range else _usable_part(family, lambda zeta: True)
+
+    down, up = (
+        BranchSolver(_slope(model, resolved, end), nominal_H.size, abs(end)) for end in limits
+    )
+    family = Family(model, resolved, limits, partial(_either_branch, down.branch, up.branch))
+
+    def solved(zeta: float) -> bool:
+        return (up if zeta > 0 else down).reach(abs(zeta))
+
+    if zeta_range is None:
+        return _usable_part(family, solved)
+    if not all(map(solved, limits)):
+        raise DesignError(
+            f"the design's equation can be solved only from ζ = {-down.branch.knots[-1]:.4g} to "
+            f"{up.branch.knots[-1]:.4g}: narrow zeta_range, or leave it out"
+        )
+    return family
+
+
+def _resolve(
+    model: NominalModel, design: str | Design | Exponential, myopic_scale: float
+) -> tuple[Design | Exponential, Floats]:
+    """The design that a name stands for, and its H° at ζ = 0."""
+    if isinstance(design, str):
+        if design not in DESIGNS:
+            raise DesignError(f"there is no design {design!r}: choose from {', '.join(DESIGNS)}")
+        design = Exponential(myopic, myopic_scale) if design == "myopic" else DESIGNS[design]
+    rule, scale = (design.design, design.scale) if isinstance(design, Exponential) else (design, 1)
+    H = scale * frozen(rule(model.tilted.matrix(model.tilted.nominal_odds), model.power))
+    if H.shape != model.power.shape or not np.isfinite(H).all() or np.ptp(H) == 0:
+        raise DesignError(
+            f"a design must return {model.power.size} finite numbers, one for each state and not "
+            "all equal, and its scale must not be zero"
+        )
+    return design, frozen(H)
+
+
+@dataclass(frozen=True, eq=False)
+class _Constant:
+    H: Floats
+
+    def __call__(self, P: Floats, power: Floats) -> Floats:
+        return self.H
+
+
+def _slope(model: NominalModel, design: Design, towards: float) -> Callable[[Floats], Floats]:
+    tilted, sign = model.tilted, math.copysign(1, towards)
+    return lambda h: sign * np.asarray(design(tilted.matrix(tilted.tilted_odds(h)), model.power))
+
+
+def _either_branch(
+    down: Callable[[float], Floats], up: Callable[[float], Floats], zeta: float
+) -> Floats:
+    return up(zeta) if zeta >= 0 else down(-zeta)
+
+
+def _usable_part(family: Family, solved: Callable[[float], bool]) -> Family:
+    """Narrow the family's range to the stretch around zero in which ζ is usable."""
+    if not all(solved(_PROBES[0] * limit) for limit in family.zeta_range):
+        raise DesignError("the design's equation cannot be solved near ζ = 0: make H° smooth in P")
+    gain, steepness, memory = _vital_signs(family, 0.0)
+    if not gain > 0:
+        raise DesignError(
+            "under this design a larger ζ does not raise mean power: reverse the sign of H°, and "
+            "check that the load has a choice that changes its power"
+        )
+
+    def usable(zeta: float) -> bool:
+        try:
+            signs = _vital_signs(family, zeta) if solved(zeta) else (0, 0, 0)
+        except (DesignError, np.linalg.LinAlgError):  # The chain is reducible to rounding.
+            return False
+        return (
+            signs[0] > _LEAST_GAIN * gain
+            and signs[1] < _MOST_STEEPENING * steepness
+            and signs[2] < _MOST_MEMORY * memory
+        )
+
+    low, high = (_last_usable(usable, limit) for limit in family.zeta_range)
+    return replace(family, zeta_range=(low, high))
+
+
+def _vital_signs(family: Family, zeta: float) -> tuple[float, float, float]:
+    """The slope of mean power, the span of H°, and how much a load's state matters to its energy."""
+    excess_energy = solve_poisson(family.transition(zeta), family.model.power)
+    gain = family.stationary(zeta) @ family.transition_slope(zeta) @ excess_energy
+    return float(gain), float(np.ptp(family.H(zeta))), float(np.ptp(excess_energy))
+
+
+def _last_usable(usable: Callable[[float], bool], limit: float) -> float:
+    good = 0.0
+    for bad in limit * _PROBES:
+        if not usable(bad):
+            break
+        good = bad
+    else:
+        return limit
+    for _ in range(_BISECTIONS):
+        middle = (good + bad) / 2
+        good, bad = (middle, bad) if usable(middle) else (good, middle)
+    return float(good)

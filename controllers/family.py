@@ -1,0 +1,114 @@
+"""The family of transition matrices P_ζ that a design makes of a nominal model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from controllers.arrays import Floats, Indices
+from controllers.designs import Design
+from controllers.errors import DesignError
+from controllers.markov import donsker_varadhan_rate, stationary_distribution
+from controllers.nominal import NominalModel
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """P_ζ for every usable ζ. Build one with `build_family`."""
+
+    model: NominalModel
+    design: Design
+    zeta_range: tuple[float, float]
+    solution: Callable[[float], Floats]
+    """h° as a function of ζ."""
+    loss: float = 0.0
+    """The probability that a load misses the broadcast, and so acts as if ζ were 0."""
+
+    def h(self, zeta: float) -> Floats:
+        """h°_ζ of Proposition 2.1: the log of the factor by which ζ favours each next state."""
+        low, high = self.zeta_range
+        if not low <= zeta <= high:
+            raise DesignError(
+                f"ζ = {zeta:g} is outside this design's usable range: keep it between {low:.4g} "
+                f"and {high:.4g}"
+            )
+        return self.solution(zeta)
+
+    def H(self, zeta: float) -> Floats:
+        """H°_ζ, the derivative of `h`, equation (28)."""
+        tilted = self.model.tilted
+        return self.design(tilted.matrix(tilted.tilted_odds(self.h(zeta))), self.model.power)
+
+    @property
+    def support(self) -> tuple[Indices, Indices]:
+        """Rows and columns of the entries of P_ζ that can be nonzero, in row-major order."""
+        return self.model.stepped.support
+
+    def probabilities(self, zeta: float) -> Floats:
+        """P_ζ on `support`."""
+        return self.model.stepped.probabilities(self._step_odds(zeta))
+
+    def transition(self, zeta: float) -> Floats:
+        """P_ζ as a dense matrix, sampling included: equations (4), (25) and (26)."""
+        return self.model.stepped.matrix(self._step_odds(zeta))
+
+    def transition_slope(self, zeta: float) -> Floats:
+        """ℰ_ζ, the derivative of P_ζ: equations (27) and (31)."""
+        tilted = self.model.tilted
+        slope = tilted.odds_slope(tilted.tilted_odds(self.h(zeta)), self.H(zeta))
+        sampling = self.model.gamma if self.model.tilt == "S0" else 1
+        return (1 - self.loss) * sampling * tilted.matrix(slope)
+
+    def decision(self, zeta: float) -> Floats:
+        """R_ζ of equation (9): the probability of each next mode, for a load that samples."""
+        if not self.model.has_nature:
+            raise DesignError("a model without nature has no rule for modes: use transition(ζ)")
+        odds = self._tilted_odds(zeta)
+        if self.model.tilt == "P0":
+            odds = odds[:-1] / odds[:-1].sum(axis=0)
+        return odds.T
+
+    def sampling_rate(self, zeta: float) -> Floats:
+        """γ_ζ of equation (25): the probability of sampling, in each state."""
+        return np.asarray(self._step_odds(zeta)[:-1].sum(axis=0))
+
+    def stationary(self, zeta: float) -> Floats:
+        """π_ζ: where the fleet settles if ζ is held."""
+        return stationary_distribution(self.transition(zeta))
+
+    def mean_power(self, zeta: float) -> float:
+        """π_ζ(𝒰), equation (14)."""
+        return float(self.stationary(zeta) @ self.model.power)
+
+    def reward(self, zeta: float) -> float:
+        """ζ π_ζ(𝒰) − K(P_ζ‖P₀). Under IPD it is the optimum η* of equation (15).
+
+        Where S₀ is tilted, S takes the place of P, so the reward is for one sample.
+        """
+        tilted = self.model.tilted
+        cost = donsker_varadhan_rate(
+            tilted.matrix(self._tilted_odds(zeta)), tilted.matrix(tilted.nominal_odds)
+        )
+        return zeta * self.mean_power(zeta) - cost
+
+    def with_loss(self, loss: float) -> "Family":
+        """The family (1 − loss) P_ζ + loss P₀, for loads that each miss some broadcasts."""
+        if not 0 <= loss <= 1:
+            raise DesignError(f"loss is {loss}: it must be a probability, from 0 to 1")
+        return replace(self, loss=self.loss + (1 - self.loss) * loss) if loss else self
+
+    def _tilted_odds(self, zeta: float) -> Floats:
+        tilted = self.model.tilted
+        odds = tilted.tilted_odds(self.h(zeta))
+        return (1 - self.loss) * odds + self.loss * tilted.nominal_odds if self.loss else odds
+
+    def _step_odds(self, zeta: float) -> Floats:
+        odds = self._tilted_odds(zeta)
+        if self.model.tilt == "P0":
+            return odds
+        return np.concatenate([self.model.gamma * odds, self._staying])
+
+    @cached_property
+    def _staying(self) -> Floats:
+        return self.model.stepped.nominal_odds[-1:]

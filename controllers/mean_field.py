@@ -1,0 +1,111 @@
+"""The mean-field model: a fleet in the limit of many loads (the paper's section 1.2)."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from controllers.arrays import Floats
+from controllers.errors import DesignError
+from controllers.family import Family
+from controllers.markov import autocovariance
+
+
+class MeanField(Protocol):
+    """A fleet's expected course under the ζ sent so far. Powers are in shares of nameplate."""
+
+    @property
+    def power(self) -> float:
+        """The power in the latest interval."""
+
+    @property
+    def baseline(self) -> float:
+        """The power of the settled fleet at ζ = 0."""
+
+    @property
+    def variance(self) -> float:
+        """The variance of one load's power now: N loads stray by about √(variance / N)."""
+
+    def next_power(self, zeta: float) -> float:
+        """The power that `advance` would give, without changing the state."""
+
+    def advance(self, zeta: float) -> None:
+        """Move on by one broadcast."""
+
+    def autocovariance(self, lags: int) -> Floats:
+        """Of one load's power at ζ = 0, for lags from 0 to `lags` − 1."""
+
+
+class ChainMeanField:
+    """μ ← μP_ζ and y = μ(𝒰), equations (1) and (2), starting from π₀."""
+
+    def __init__(self, family: Family) -> None:
+        self._family = family
+        self._origins, self._targets = family.support
+        self._target_power = family.model.power[self._targets]
+        self.distribution = family.model.stationary
+        self.baseline = family.model.mean_power
+
+    @property
+    def power(self) -> float:
+        return float(self.distribution @ self._family.model.power)
+
+    @property
+    def variance(self) -> float:
+        return float(self.distribution @ (self._family.model.power - self.power) ** 2)
+
+    def next_power(self, zeta: float) -> float:
+        return float(self._flow(zeta) @ self._target_power)
+
+    def advance(self, zeta: float) -> None:
+        self.distribution = np.asarray(np.bincount(self._targets, self._flow(zeta)), dtype=float)
+
+    def autocovariance(self, lags: int) -> Floats:
+        return autocovariance(self._family.model.transition, self._family.model.power, lags)
+
+    def _flow(self, zeta: float) -> Floats:
+        return self.distribution[self._origins] * self._family.probabilities(zeta)
+
+
+class MixedMeanField:
+    """Several classes of load under one ζ, given their shares of nameplate and of the count."""
+
+    def __init__(
+        self,
+        members: Sequence[MeanField],
+        power_shares: Sequence[float] | Floats,
+        load_shares: Sequence[float] | Floats,
+    ) -> None:
+        self.members = tuple(members)
+        self._shares = checked_shares(power_shares, len(members))
+        self._noise_weights = self._shares**2 / checked_shares(load_shares, len(members))
+        self.baseline = float(self._shares @ [member.baseline for member in members])
+
+    @property
+    def power(self) -> float:
+        return float(self._shares @ [member.power for member in self.members])
+
+    @property
+    def variance(self) -> float:
+        return float(self._noise_weights @ [member.variance for member in self.members])
+
+    def next_power(self, zeta: float) -> float:
+        return float(self._shares @ [member.next_power(zeta) for member in self.members])
+
+    def advance(self, zeta: float) -> None:
+        for member in self.members:
+            member.advance(zeta)
+
+    def autocovariance(self, lags: int) -> Floats:
+        return self._noise_weights @ np.array([each.autocovariance(lags) for each in self.members])
+
+
+def checked_shares(values: Sequence[float] | Floats, classes: int) -> Floats:
+    """A positive share for each class, summing to one, or else a `DesignError`."""
+    shares = np.array(values, dtype=float)
+    if shares.shape != (classes,) or not (shares > 0).all() or not np.isclose(shares.sum(), 1):
+        raise DesignError(
+            f"the shares are {shares}: give {classes}, one for each class, that are positive and "
+            "sum to 1"
+        )
+    return shares
