@@ -1,6 +1,6 @@
 """The error that bad input raises, and help in wording it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
 
@@ -14,3 +14,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if nearest := get_close_matches(word.casefold(), names, n=1):
         return f"Did you mean {names[nearest[0]]!r}?"
     return f"Choose from: {', '.join(names.values())}." if names else "There is none to choose."
+
+
+def fleet_among(names: Collection[str], wanted: str | None) -> str:
+    """The fleet of that name in any letter case; by default, the first."""
+    for name in names:
+        if wanted is None or name.casefold() == wanted.casefold():
+            return name
+    raise InputError(f"There is no fleet named {wanted!r}. {suggest(wanted or '', names)}")

@@ -33,3 +33,5 @@ class LoadClass:
     physics: ThermalPhysics | None = None
     """Present for loads with real temperatures; the chain then serves only for the design."""
     guards: ChainGuards | None = None
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """What its owner is promised: the allowed range of columns of its record."""

@@ -14,6 +14,7 @@ from simulator.loads.fleet import Fleet, SamplingRate
 from simulator.loads.load_class import ChainGuards, LoadClass
 
 _MOST_SAMPLES_PER_DAY = 300  # Twice this many states; the design's cost grows as their cube.
+_ROUNDING_H = 1e-9
 
 _pool_model = lru_cache(maxsize=64)(pool_model)
 
@@ -44,7 +45,15 @@ class Pool(Fleet):
             values["nameplate_kw"],
             parameters={key: values[key] for key in self.ranges},
             guards=self._opt_out(model.power.size) if self.has_guards else None,
+            bounds=self._daily_bounds(),
         )
+
+    def _daily_bounds(self) -> dict[str, tuple[float, float]]:
+        """A day is bounded only if it is made of whole windows."""
+        if not self.has_guards or DAY_S % self.opt_out_window_s:
+            return {}
+        hours = (self.min_hours_per_day - _ROUNDING_H, self.max_hours_per_day + _ROUNDING_H)
+        return {"least_daily_hours": hours, "most_daily_hours": hours}
 
     def _opt_out(self, states: int) -> ChainGuards:
         origin, drawn = np.indices((states, states))

@@ -21,6 +21,8 @@ Cop = Annotated[Ranged, ranged(0.1, 20)]
 Positive = Annotated[Ranged, ranged(1e-3, 1e4)]
 PhysicsStep = Annotated[Seconds, Field(alias="physics_step", ge=0.1, le=300)]
 
+_ROUNDING_S = 1e-6
+
 
 class Thermostat(Fleet):
     """On/off loads that hold a temperature within a deadband."""
@@ -76,6 +78,11 @@ class Thermostat(Fleet):
             parameters={key: values[key] for key in self.ranges},
             physics=physics if physical else None,
             guards=self._chain_lockout() if self.has_guards and not physical else None,
+            bounds={
+                "shortest_on_s": (self.min_on_s - _ROUNDING_S, math.inf),
+                "shortest_off_s": (self.min_off_s - _ROUNDING_S, math.inf),
+                **({"excursion_c": (0, physics.overshoot_c)} if physical else {}),
+            },
         )
 
     def physics(self, values: Mapping[str, float]) -> ThermalPhysics:

@@ -72,6 +72,18 @@ class ThermalPhysics:
         draws_per_step = self.draws.chance_per_broadcast / self.steps_per_broadcast
         return self.drift_c(on) + draws_per_step * self.draws.jump_c
 
+    @property
+    def overshoot_c(self) -> float:
+        """How far past an edge a thermostat can let a load go: one step's drift, and the noise.
+
+        A walk pushed back at speed v strays an exponential distance of mean noise² / 2v. Fourteen
+        of those means is our assumption of "never".
+        """
+        leak_c = (1 - self.decay) * self.edge_c
+        slowest_c, fastest_c = sorted(abs(self.drift_c(on)) for on in (0, 1))
+        straying_c = self.noise_c**2 / (2 * max(slowest_c - leak_c, self.noise_c / 1000, 1e-12))
+        return fastest_c + leak_c + 3.5 * self.noise_c + 14 * straying_c
+
     def switching_window_c(self) -> tuple[float, float]:
         """The least strain at which a load may choose to start, and the most at which to stop.
 

@@ -1,0 +1,1 @@
+"""Ways to advance one class of identical loads by one broadcast."""

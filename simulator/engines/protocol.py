@@ -1,0 +1,37 @@
+"""What an engine is given, and what it must do."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from controllers import ChainMeanField, Family, MeanField
+from simulator.arrays import Floats, Integers
+from simulator.engines.draws import Draws
+from simulator.loads.load_class import LoadClass
+from simulator.thermal.density import ThermalMeanField
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """The identical loads of one class of a fleet."""
+
+    load: LoadClass
+    family: Family
+    count: int
+    broadcast_s: float
+    draws: Draws
+
+    def mean_field(self) -> MeanField:
+        """The limit of many such loads, in its stationary state."""
+        if self.load.physics is None:
+            return ChainMeanField(self.family)
+        return ThermalMeanField(self.load.physics, self.family)
+
+
+class Engine(Protocol):
+    """Holds a cohort, which starts in its nominal stationary state."""
+
+    def advance(self, zeta: float) -> float:
+        """Move the loads under ζ. Returns the interval's mean power, as a share of nameplate."""
+
+    def power_histogram(self) -> tuple[Floats, Integers]:
+        """The shares of nameplate that loads drew in that interval, and how many drew each."""
