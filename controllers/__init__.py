@@ -4,7 +4,12 @@ from controllers.bands import LOW_PASS_ORDERS, split_bands
 from controllers.build import build_family
 from controllers.designs import DESIGNS, Design, Exponential
 from controllers.errors import DesignError
+from controllers.estimator import PowerFilter
 from controllers.family import Family
+from controllers.feedback.law import Feedback, Law, Observation
+from controllers.feedback.margins import Margins, Robustness, loop_gain, loop_margins
+from controllers.feedback.registry import LAWS, LawDesign, design_feedback
+from controllers.linearization import Linearization, linearize
 from controllers.markov import (
     adjoint,
     adjoint_product,
@@ -17,25 +22,43 @@ from controllers.markov import (
 )
 from controllers.mean_field import ChainMeanField, MeanField, MixedMeanField
 from controllers.nominal import NominalModel, nominal_model, nominal_model_with_nature
+from controllers.plant import OperatingPoint, Plant
 from controllers.pool import pool_model
+from controllers.tracking import Tracking, track
 
 __all__ = [
     "DESIGNS",
+    "LAWS",
     "LOW_PASS_ORDERS",
     "ChainMeanField",
     "Design",
     "DesignError",
     "Exponential",
     "Family",
+    "Feedback",
+    "Law",
+    "LawDesign",
+    "Linearization",
+    "Margins",
     "MeanField",
     "MixedMeanField",
     "NominalModel",
+    "Observation",
+    "OperatingPoint",
+    "Plant",
+    "PowerFilter",
+    "Robustness",
+    "Tracking",
     "adjoint",
     "adjoint_product",
     "autocovariance",
     "build_family",
+    "design_feedback",
     "donsker_varadhan_rate",
     "fundamental_matrix",
+    "linearize",
+    "loop_gain",
+    "loop_margins",
     "nominal_model",
     "nominal_model_with_nature",
     "pool_model",
@@ -43,4 +66,5 @@ __all__ = [
     "solve_poisson",
     "split_bands",
     "stationary_distribution",
+    "track",
 ]

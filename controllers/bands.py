@@ -1,4 +1,4 @@
-"""Splitting the grid's need by frequency (the paper's section 1.1, which leaves the filters open)."""
+"""Splitting the grid's need by frequency (section 1.1). The paper leaves the filters open."""
 
 import math
 from collections.abc import Mapping

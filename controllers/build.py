@@ -11,7 +11,7 @@ from controllers.arrays import Floats, frozen
 from controllers.designs import DESIGNS, Design, Exponential, myopic
 from controllers.errors import DesignError
 from controllers.family import Family
-from controllers.markov import solve_poisson
+from controllers.linearization import linearize
 from controllers.nominal import NominalModel
 from controllers.ode import BranchSolver
 
@@ -139,10 +139,9 @@ def _usable_part(family: Family, solved: Callable[[float], bool]) -> Family:
 
 
 def _vital_signs(family: Family, zeta: float) -> tuple[float, float, float]:
-    """The slope of mean power, the span of H°, and how much a load's state matters to its energy."""
-    excess_energy = solve_poisson(family.transition(zeta), family.model.power)
-    gain = family.stationary(zeta) @ family.transition_slope(zeta) @ excess_energy
-    return float(gain), float(np.ptp(family.H(zeta))), float(np.ptp(excess_energy))
+    """The slope of mean power, the span of H°, and how much a state matters to later energy."""
+    linear = linearize(family, zeta)
+    return linear.dc_gain, float(np.ptp(family.H(zeta))), float(np.ptp(linear.excess_energy))
 
 
 def _last_usable(usable: Callable[[float], bool], limit: float) -> float:

@@ -1,4 +1,4 @@
-"""The pool pump (the paper's section 4.1). The paper omits S₀, so this one is our reconstruction."""
+"""The pool pump (section 4.1). The paper omits S₀, so this one is our reconstruction."""
 
 import math
 

@@ -1,0 +1,1 @@
+"""The balancing authority's feedback laws, one to a file. `registry` names them."""

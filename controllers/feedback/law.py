@@ -1,0 +1,43 @@
+"""What a feedback law sees, and what its design hands over."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from controllers.linear import StateSpace
+from controllers.mean_field import MeanField
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """What the authority knows as it broadcasts.
+
+    Powers are deviations from baseline, in shares of nameplate.
+    """
+
+    reference: float
+    """What the fleet should draw in this row."""
+    measured: float
+    """The newest reading, which is of an earlier row and may have been filtered."""
+    predicted: float
+    """What the open-loop mean field gave for that same row."""
+    last_zeta: float
+    """The ζ really sent last time, which a limit or an outage may have changed from the law's."""
+    model: MeanField
+    """The open-loop mean field, advanced by every ζ sent so far. A law must not advance it."""
+
+
+Law = Callable[[Observation], float]
+"""Called once a broadcast, and returns ζ. The caller holds ζ within its usable range."""
+
+
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """A law designed for one plant."""
+
+    start: Callable[[], Law]
+    """Returns the law in its initial state, so that runs share nothing."""
+    description: str = "A law supplied by the user."
+    compensator: StateSpace | None = None
+    """The law's linear form K, from minus the reading to ζ, if it has one."""
+    compensator_at: Callable[[float], StateSpace] | None = None
+    """K about any constant ζ, for a nonlinear law whose linear form moves with it."""
