@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from simulator.arrays import Floats, Integers
 from simulator.compiling import kernel
 from simulator.engines.draws import Words, fill_words, move_uniform
+from simulator.engines.register_lookup import LANES, WINDOWS_SHAPE, move_lanes
 
 BLOCK = 8192
 """Loads in one pass: few enough that its buffers stay in the first-level cache."""
@@ -35,6 +36,8 @@ class Chains(NamedTuple):
     targets: Integers
     level: Integers
     """Each state's power level."""
+    in_registers: bool
+    """Whether to take the shortcut of `register_lookup`."""
 
 
 class Guarded(NamedTuple):
@@ -55,30 +58,23 @@ def advance_chains(
     chains: Chains, thresholds: Floats, keys: Keys, step: int, first: int, last: int
 ) -> Integers:
     """Move loads `first` to `last` - 1. Returns the change in the number at each power level."""
-    states, ledger, targets, level = chains
+    states, level = chains.states, chains.level
     mark = 1 << (8 * states.itemsize - 1)
-    guide = _guide_table(chains, thresholds, mark)
+    guide, windows = _guide_table(chains, thresholds, mark)
     change = np.zeros(level.max() + 1, np.int64)
     words, entries = np.empty(BLOCK // 8, np.uint64), np.empty(BLOCK, np.uint32)
-    marked, switched = np.empty(BLOCK + 1, np.uint32), np.empty((BLOCK, 3), np.int64)
+    leading_bytes, marked = words.view(np.uint8), np.empty(BLOCK + 1, np.uint32)
+    switched = np.empty((BLOCK, 3), np.int64)
     for start in range(first, last, BLOCK):
         size = min(BLOCK, last - start)
         block = states[start : start + size]
         fill_words(words[: (size + 7) // 8], keys[0], start // 8)
-        _index(block, words.view(np.uint8), entries)
-        _look_up(guide, entries, block)
+        done = _move_in_registers(windows, leading_bytes, block) if chains.in_registers else 0
+        _index(block[done:], leading_bytes[done:], entries)
+        _look_up(guide, entries, block[done:])
         found = _find_marked(states[start : start + BLOCK], entries, marked)
-        switches = 0
-        for offset in marked[:found]:
-            load = start + offset
-            old = block[offset] - mark
-            new = _pick(targets, thresholds, old, move_uniform(keys[0], keys[1], load))
-            block[offset] = new
-            switched[switches, 0], switched[switches, 1] = load, level[old]
-            switched[switches, 2] = level[new]
-            switches += level[old] != level[new]
-        for row in range(switches):  # Apart, so that the ledger's cache misses overlap.
-            _note_switch(ledger, switched[row, 0], switched[row, 1], switched[row, 2], step, change)
+        switches = _move_marked(chains, thresholds, keys, mark, start, marked[:found], switched)
+        _note_switches(chains.ledger, switched[:switches], step, change)
     return change
 
 
@@ -87,7 +83,7 @@ def advance_guarded_chains(
     chains: Chains, guards: Guarded, thresholds: Floats, keys: Keys, step: int, first: int, last: int
 ) -> Integers:
     """As `advance_chains`, for on/off loads that overrule a draw which would break a guard."""
-    states, ledger, targets, level = chains
+    states, ledger, targets, level, _ = chains
     change = np.zeros(2, np.int64)
     row, bit = divmod(step % max(guards.window_steps, 1), 8)
     for load in range(first, last):
@@ -152,10 +148,44 @@ def _note_switch(
 
 
 @kernel
-def _guide_table(chains: Chains, thresholds: Floats, mark: int) -> Integers:
-    """By state and leading byte: the next state, or the same one marked for a closer look."""
-    states, _, targets, level = chains
+def _move_marked(
+    chains: Chains,
+    thresholds: Floats,
+    keys: Keys,
+    mark: int,
+    start: int,
+    marked: Integers,
+    switched: Integers,
+) -> int:
+    """List in `switched` each load that changed power, with its old and new level."""
+    states, _, targets, level, _ = chains
+    switches = np.uint32(0)
+    for offset in marked:
+        load = np.uint64(start + offset)
+        old = np.uint32(states[load] - mark)
+        new = np.uint32(_pick(targets, thresholds, old, move_uniform(keys[0], keys[1], start + offset)))
+        states[load] = new
+        switched[switches, 0], switched[switches, 1], switched[switches, 2] = load, level[old], level[new]
+        switches += np.uint32(level[old] != level[new])
+    return int(switches)
+
+
+@kernel
+def _note_switches(ledger: NDArray[np.int32], switched: Integers, step: int, change: Integers) -> None:
+    """A pass of its own, so that the ledger's cache misses overlap."""
+    for row in range(len(switched)):
+        _note_switch(ledger, switched[row, 0], switched[row, 1], switched[row, 2], step, change)
+
+
+@kernel
+def _guide_table(chains: Chains, thresholds: Floats, mark: int) -> tuple[Integers, Integers]:
+    """By state and leading byte: the next state, or the same one marked for a closer look.
+
+    Also the same as two windows for each state, if the shortcut is taken.
+    """
+    states, _, targets, level, in_registers = chains
     guide = np.empty(256 * level.size, states.dtype)
+    windows = np.zeros(WINDOWS_SHAPE, np.uint8)
     for state in range(level.size):
         row = guide[256 * state : 256 * (state + 1)]
         row[:] = state + mark
@@ -164,8 +194,20 @@ def _guide_table(chains: Chains, thresholds: Floats, mark: int) -> Integers:
             target, end = targets[state, column], 256 * thresholds[state, column]
             if level[target] == level[state] and begin < int(end):
                 row[begin : int(end)] = target
+                if in_registers:
+                    window = windows[int(windows[1, 1, state] < windows[0, 1, state]), :, state]
+                    window[0], window[1], window[2] = begin, min(int(end) - begin, 255), target
             begin = int(np.ceil(end))
-    return guide
+    return guide, windows
+
+
+@kernel
+def _move_in_registers(windows: Integers, leading_bytes: NDArray[np.uint8], states: Integers) -> int:
+    """Returns how many loads were moved: all but the few that do not fill a register."""
+    whole, narrow = states.size // LANES * LANES, states.view(np.uint8)
+    for at in range(0, whole, LANES):
+        move_lanes(windows, leading_bytes, narrow, at)
+    return whole
 
 
 @kernel

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from simulator.arrays import Floats, Integers
-from simulator.engines import chain_kernel, start, thermal_kernel
+from simulator.engines import chain_kernel, register_lookup, start, thermal_kernel
 from simulator.engines.chain_kernel import LEDGER_FIELDS, Chains, Guarded
 from simulator.engines.draws import Purpose
 from simulator.engines.moves import MoveTable, power_levels
@@ -38,7 +38,10 @@ class CompiledChains(IndividualLoads):
         ledger = np.empty((cohort.count, len(LEDGER_FIELDS)), np.int32)
         ledger[:] = [_OPENING_RECORD.get(name, 0) for name in LEDGER_FIELDS]
         padded = np.pad(states, (0, -cohort.count % 8))
-        self._chains = Chains(padded, ledger, self._moves.targets, level)
+        states_by_moves = np.array(self._moves.targets.shape)
+        is_small = all(states_by_moves <= (register_lookup.MOST_STATES, register_lookup.MOST_MOVES))
+        in_registers = is_small and register_lookup.is_quick_here()
+        self._chains = Chains(padded, ledger, self._moves.targets, level, in_registers)
         self._at_level = np.zeros(self._powers.size, np.int64)
         for part in np.array_split(states, 16):  # In parts, to keep the temporary array small.
             self._at_level += np.bincount(level[part], minlength=self._powers.size)

@@ -1,0 +1,129 @@
+"""The grid's accounts: what was asked, delivered and left over, and what that did to frequency."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simulator.analysis.trace import trace_of
+from simulator.arrays import Floats, rms
+from simulator.fields import HOUR_S
+from simulator.grid.frequency import FrequencyModel
+from simulator.grid.model import GridModel
+from simulator.grid.resources import GeneratorAgent
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """At every tick: need = all deliveries − curtailed + left over."""
+
+    tick_s: float
+    need_mw: Floats
+    delivered_mw: dict[str, Floats]
+    generators: list[str]
+    curtailed_mw: Floats
+    frequency: FrequencyModel | None
+
+    @property
+    def total_delivered_mw(self) -> Floats:
+        return sum(self.delivered_mw.values(), np.zeros_like(self.need_mw))
+
+    @property
+    def left_over_mw(self) -> Floats:
+        return self.need_mw + self.curtailed_mw - self.total_delivered_mw
+
+    @property
+    def generation_needed_mw(self) -> Floats:
+        """What generators would have to supply to leave nothing over."""
+        return sum((self.delivered_mw[name] for name in self.generators), self.left_over_mw)
+
+    def columns(self) -> dict[str, Floats]:
+        columns = {
+            "delivered_mw": self.total_delivered_mw,
+            "curtailed_mw": self.curtailed_mw,
+            "left_over_mw": self.left_over_mw,
+            "generation_needed_mw": self.generation_needed_mw,
+        }
+        if self.frequency:
+            deviation_hz = self.frequency.deviation_hz[: self.need_mw.size]
+            columns["frequency_hz"] = self.frequency.table.nominal_hz + deviation_hz
+        return columns
+
+    def energy_mwh(self, power_mw: Floats) -> float:
+        return float(power_mw.sum()) * self.tick_s / HOUR_S
+
+
+def balance_of(model: GridModel) -> Balance:
+    done = slice(model.tick)
+    delivered_mw = {
+        name: np.repeat(0.0 - trace_of(model, name).deviation_mw, ticks)[done]
+        for name, ticks in model.periods.items()
+    } | {name: resource.delivered_mw[done] for name, resource in model.resources.items()}
+    return Balance(
+        tick_s=model.plan.clock.tick_s,
+        need_mw=model.plan.need_mw[done],
+        delivered_mw=delivered_mw,
+        generators=[name for name, r in model.resources.items() if isinstance(r, GeneratorAgent)],
+        curtailed_mw=model.curtailed_mw[done],
+        frequency=model.frequency,
+    )
+
+
+def band_accounts(
+    balance: Balance, bands_mw: Mapping[str, Floats], band_of: Mapping[str, str | None]
+) -> dict[str, dict[str, float | None]]:
+    """Curtailment is counted apart: it is neither delivered nor left over."""
+    accounts = {}
+    spilling = [band_of[name] for name in balance.generators][:1]
+    for band, asked_mw in bands_mw.items():
+        members = [mw for name, mw in balance.delivered_mw.items() if band_of[name] == band]
+        delivered_mw = sum(members, np.zeros_like(asked_mw))
+        left_over_mw = asked_mw - delivered_mw + balance.curtailed_mw * (band in spilling)
+        flows_mw = {"asked": asked_mw, "delivered": delivered_mw, "left_over": left_over_mw}
+        accounts[band] = {
+            "peak_mw": float(np.abs(asked_mw).max()),
+            **{f"{flow}_rms_mw": rms(mw) for flow, mw in flows_mw.items()},
+            **{f"{flow}_mwh": balance.energy_mwh(mw) for flow, mw in flows_mw.items()},
+            "left_over_share": rms(left_over_mw) / rms(asked_mw) if rms(asked_mw) else None,
+        }
+    return accounts
+
+
+def grid_figures(balance: Balance, signal_step_s: float) -> dict[str, Any]:
+    left_over_mw = balance.left_over_mw
+    return {
+        **movement(balance.generation_needed_mw, balance.tick_s, signal_step_s),
+        "left_over_rms_mw": rms(left_over_mw),
+        "largest_shortfall_mw": float(left_over_mw.max(initial=0)),
+        "largest_surplus_mw": float((-left_over_mw).max(initial=0)),
+        "unserved_mwh": balance.energy_mwh(np.maximum(left_over_mw, 0)),
+        "surplus_mwh": balance.energy_mwh(np.maximum(-left_over_mw, 0)),
+        "curtailed_mwh": balance.energy_mwh(balance.curtailed_mw),
+        **(_frequency_figures(balance.frequency, balance) if balance.frequency else {}),
+    }
+
+
+def movement(power_mw: Floats, tick_s: float, signal_step_s: float) -> dict[str, float | None]:
+    """The steepest one-hour ramp and the mileage, on means over the signal's own steps."""
+    ticks = round(signal_step_s / tick_s)
+    means_mw = power_mw[: power_mw.size // ticks * ticks].reshape(-1, ticks).mean(axis=1)
+    hour = max(1, round(HOUR_S / signal_step_s))
+    changes_mw = np.abs(means_mw[hour:] - means_mw[:-hour]) * HOUR_S / (hour * signal_step_s)
+    return {
+        "steepest_ramp_mw_per_h": float(changes_mw.max()) if changes_mw.size else None,
+        "mileage_mw": float(np.abs(np.diff(means_mw)).sum()),
+    }
+
+
+def _frequency_figures(frequency: FrequencyModel, balance: Balance) -> dict[str, float | None]:
+    """Recovery runs from first leaving the band around f₀ to entering it for good."""
+    table, ticks = frequency.table, balance.need_mw.size
+    lowest_hz, deviation_hz = frequency.lowest_hz[:ticks], frequency.deviation_hz[:ticks]
+    outside = np.flatnonzero(np.maximum(-lowest_hz, deviation_hz) > table.recovered_hz)
+    recovery_s = float(np.ptp(outside) + 1) * balance.tick_s if outside.size else 0.0
+    return {
+        "nadir_hz": table.nominal_hz + float(lowest_hz.min()),
+        "highest_hz": table.nominal_hz + float(deviation_hz.max(initial=0)),
+        "recovery_s": None if ticks - 1 in outside else recovery_s,
+    }

@@ -1,0 +1,122 @@
+"""A run's result, put together from its model."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simulator.analysis.balance import Balance, balance_of, band_accounts, grid_figures, movement
+from simulator.analysis.counterfactuals import Reruns
+from simulator.analysis.fleet_result import fleet_result
+from simulator.analysis.score import PARTS
+from simulator.arrays import Floats, rms
+from simulator.grid.model import GridModel
+from simulator.grid.schedule import Schedule
+from simulator.results.data import RunData
+from simulator.results.formats import jsonable, versions
+from simulator.scenario.schema import FORMAT, Scenario
+from simulator.signals.signal import Signal
+
+WITHOUT_LOADS = "_without_loads"
+
+_TIMESERIES = ("reference_mw", "deviation_mw", "power_mw", "mean_field_mw", "zeta")
+
+
+def collect(
+    scenario: Scenario, signal: Signal, schedule: Schedule, model: GridModel, reruns: Reruns
+) -> RunData:
+    plan = reruns.plan
+    step = pd.Timedelta(microseconds=round(plan.clock.tick_s * 1e6))
+    times = pd.date_range(signal.start, periods=plan.clock.ticks, freq=step, unit="us")
+    is_regulation = signal.kind == "regulation"
+    fleets = {n: fleet_result(model, n, times, reruns, is_regulation) for n in model.fleets}
+    for name, fleet in fleets.items():
+        scale = schedule.band_scale(scenario.fleets[name], fleet.figures["nameplate_mw"])
+        fleet.figures["band_scale"] = scale
+    bands_mw = {name: band_mw[: times.size] for name, band_mw in schedule.bands_mw.items()}
+    band_of = {name: member.band for name, member in (scenario.fleets | scenario.resources).items()}
+    balance, bare = balance_of(model), reruns.without_loads()
+    summary = {
+        "format": FORMAT,
+        "kind": "run",
+        "title": scenario.title,
+        "seed": scenario.seed,
+        "versions": versions(),
+        "input_checksum": signal.checksum,
+        "signal": signal.describe(),
+        "tick_s": plan.clock.tick_s,
+        "duration_s": plan.clock.tick_s * plan.clock.ticks,
+        "foresight": _foresight(scenario, signal),
+        "fleets": {name: fleet.figures for name, fleet in fleets.items()},
+        "resources": _resources(scenario, plan.asked_mw, balance, bare, signal.step_s),
+        "bands": band_accounts(balance, bands_mw, band_of),
+        "grid": grid_figures(balance, signal.step_s),
+        f"grid{WITHOUT_LOADS}": grid_figures(bare, signal.step_s),
+    }
+    bare_columns = {name + WITHOUT_LOADS: values for name, values in bare.columns().items()}
+    band_columns = {f"{name}_mw": band_mw for name, band_mw in bands_mw.items()}
+    return RunData(
+        timeseries=_stacked((f.timeseries for f in fleets.values()), "time", "fleet", *_TIMESERIES),
+        bands=pd.DataFrame({"time": times, "signal_mw": plan.need_mw, **band_columns}),
+        loads=_stacked((fleet.loads for fleet in fleets.values()), "fleet", "load"),
+        balance=pd.DataFrame(
+            {"time": times, "need_mw": plan.need_mw, **balance.columns(), **bare_columns}
+        ),
+        deliveries=_deliveries(times, band_of, plan.asked_mw, balance),
+        scores=_stacked((f.scores for f in fleets.values()), "fleet", "hour", *PARTS, "score"),
+        summary=jsonable(summary),
+        scenario=scenario.as_table(),
+    )
+
+
+def _foresight(scenario: Scenario, signal: Signal) -> str:
+    """What the band `low` knew of the future."""
+    if scenario.bands.low_pass != "day_ahead" or not scenario.bands.periods:
+        return "none"
+    return "perfect" if signal.forecast is None else "forecast"
+
+
+def _stacked(frames: Iterable[pd.DataFrame | None], *columns_if_empty: str) -> pd.DataFrame:
+    present = [frame for frame in frames if frame is not None and len(frame)]
+    if not present:
+        return pd.DataFrame({name: np.empty(0) for name in columns_if_empty})
+    return pd.concat(present, ignore_index=True)
+
+
+def _deliveries(
+    times: pd.DatetimeIndex,
+    band_of: Mapping[str, str | None],
+    asked_mw: Mapping[str, Floats],
+    balance: Balance,
+) -> pd.DataFrame:
+    return _stacked(
+        pd.DataFrame(
+            {"time": times, "name": n, "band": band_of[n], "asked_mw": asked_mw[n], "delivered_mw": mw}
+        )
+        for n, mw in balance.delivered_mw.items()
+    )
+
+
+def _resources(
+    scenario: Scenario,
+    asked_mw: Mapping[str, Floats],
+    balance: Balance,
+    bare: Balance,
+    signal_step_s: float,
+) -> dict[str, dict[str, Any]]:
+    figures: dict[str, dict[str, Any]] = {}
+    for name, table in scenario.resources.items():
+        delivered_mw = balance.delivered_mw[name]
+        figures[name] = {
+            "kind": table.kind,
+            "band": table.band,
+            "peak_mw": np.abs(delivered_mw).max(),
+            "delivered_mwh": balance.energy_mwh(delivered_mw),
+            "rms_error_mw": rms(delivered_mw - asked_mw[name]),
+            **movement(delivered_mw, balance.tick_s, signal_step_s),
+        }
+        if name in bare.delivered_mw:
+            alone = movement(bare.delivered_mw[name], bare.tick_s, signal_step_s)
+            figures[name] |= {key + WITHOUT_LOADS: value for key, value in alone.items()}
+    return figures

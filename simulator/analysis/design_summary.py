@@ -1,0 +1,48 @@
+"""A fleet's design in figures: its usable range, and its margins and gains across that range."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import lru_cache
+from typing import Any
+
+from controllers import Feedback, Plant, loop_margins
+from simulator.errors import InputError
+from simulator.grid.fleet_design import FleetDesign
+
+# Most of a design's work is done near zero, so the points crowd there.
+_SHARES_OF_THE_RANGE = (1.0, 0.1, 0.01)
+
+
+def default_zetas(plant: Plant) -> list[float]:
+    return sorted({0.0, *(end * share for end in plant.zeta_range for share in _SHARES_OF_THE_RANGE)})
+
+
+def design_summary(design: FleetDesign, zetas: Sequence[float] | None = None) -> dict[str, Any]:
+    """Gains are in shares of nameplate per unit ζ. The headline margins are those at ζ = 0."""
+    plant, feedback = design.plant, design.feedback
+    low, high = plant.zeta_range
+    for zeta in zetas or ():
+        if not low <= zeta <= high:
+            raise InputError(
+                f"ζ = {zeta:g} is outside the usable range of fleets.{design.name}, "
+                f"{low:.4g} to {high:.4g}."
+            )
+    return {
+        "design": design.table.design,
+        "feedback": design.table.feedback,
+        "law": feedback.description,
+        "zeta_range": [low, high],
+        **_margins(plant, feedback, 0.0),
+        "points": [_point(plant, feedback, zeta) for zeta in zetas or default_zetas(plant)],
+    }
+
+
+@lru_cache(maxsize=256)
+def _point(plant: Plant, feedback: Feedback, zeta: float) -> dict[str, Any]:
+    return asdict(plant.operating_point(zeta)) | _margins(plant, feedback, zeta)
+
+
+@lru_cache(maxsize=256)
+def _margins(plant: Plant, feedback: Feedback, zeta: float) -> dict[str, Any]:
+    margins = loop_margins(plant, feedback, zeta)
+    return {key: getattr(margins, key, None) for key in ("phase_margin_deg", "gain_margin_db", "stable")}

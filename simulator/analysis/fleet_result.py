@@ -1,0 +1,95 @@
+"""One fleet's part of a result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simulator.analysis import score
+from simulator.analysis.counterfactuals import Reruns
+from simulator.analysis.design_summary import design_summary
+from simulator.analysis.mean_field_check import check_mean_field
+from simulator.analysis.service import service_of
+from simulator.analysis.trace import Trace, paper_chain_mw, trace_of, tracking_figures
+from simulator.arrays import rms
+from simulator.grid.model import GridModel, Plan
+
+
+@dataclass(frozen=True, eq=False)
+class FleetResult:
+    timeseries: pd.DataFrame
+    loads: pd.DataFrame | None
+    scores: pd.DataFrame | None
+    figures: dict[str, Any]
+
+
+def fleet_result(
+    model: GridModel, name: str, times: pd.DatetimeIndex, reruns: Reruns, is_regulation: bool
+) -> FleetResult:
+    trace = trace_of(model, name)
+    design, table = trace.design, trace.design.table
+    timeseries = _timeseries(trace, times[:: model.periods[name]])
+    figures = {
+        "load": table.load,
+        "engine": table.engine,
+        "band": table.band,
+        "count": table.count,
+        "simulated": table.simulated_count,
+        "classes": len(design.cohorts),
+        "nameplate_mw": design.nameplate_mw,
+        **tracking_figures(trace),
+        **reruns.costs(design),
+        **check_mean_field(trace),
+    }
+    if table.physics_steps:
+        timeseries["paper_chain_mw"] = chain_mw = paper_chain_mw(trace)
+        figures["paper_chain_gap"] = rms(trace.power_mw - chain_mw) / design.nameplate_mw
+    scores = _scores(trace, reruns.plan) if is_regulation else None
+    if scores is not None and len(scores):
+        figures |= _score_figures(scores)
+    loads, service = service_of(model.fleets[name], reruns.threads) or (None, {})
+    return FleetResult(timeseries, loads, scores, figures | service | design_summary(design))
+
+
+def _timeseries(trace: Trace, times: pd.DatetimeIndex) -> pd.DataFrame:
+    design = trace.design
+    noise = np.sqrt(np.maximum(trace.load_variance, 0) / design.table.simulated_count)
+    columns = {
+        "time": times,
+        "fleet": design.name,
+        "reference_mw": trace.reference_mw,
+        "deviation_mw": trace.deviation_mw,
+        "power_mw": trace.power_mw,
+        "mean_field_mw": trace.mean_field_mw,
+        "zeta": trace.zeta,
+        "sampling_noise_mw": noise * design.nameplate_mw * (design.table.engine != "mean_field"),
+    }
+    if not design.table.meter.is_exact:
+        columns["estimate_mw"] = trace.estimate_mw
+    return pd.DataFrame(columns)
+
+
+def _scores(trace: Trace, plan: Plan) -> pd.DataFrame:
+    """Against the signal as it arrived, not as the broadcasts sampled it."""
+    design, tick_s = trace.design, plan.clock.tick_s
+    duration_s = plan.clock.ticks * tick_s
+    scores = score.hourly_scores(
+        score.samples_every_10_s(-plan.asked_mw[design.name], tick_s, duration_s),
+        score.samples_every_10_s(trace.deviation_mw, design.table.broadcast_s, duration_s),
+    )
+    scores.insert(0, "fleet", design.name)
+    return scores
+
+
+def _score_figures(scores: pd.DataFrame) -> dict[str, Any]:
+    worst = scores.iloc[int(scores["score"].argmin())]
+    means = scores[list(score.PARTS)].mean()
+    return {
+        "score": scores["score"].mean(),
+        **{f"score_{part}": means[part] for part in score.PARTS},
+        "worst_score": worst["score"],
+        "worst_hour": int(worst["hour"]),
+        "hours_scored": len(scores),
+        "hours_qualifying": int((scores["score"] >= score.QUALIFYING_SCORE).sum()),
+    }

@@ -1,0 +1,49 @@
+"""Whether a fleet agrees with its mean field, as closely as a fleet of its size should.
+
+Driven by the same ζ, the two differ only by sampling noise, whose variance is one load's over N.
+The noise is correlated in time, so a run holds few independent looks at it. The mean square gap is
+then close to a χ² variable with the degrees of freedom that Satterthwaite's (1946) rule gives.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri
+
+from simulator.analysis.trace import Trace
+from simulator.arrays import Floats, rms
+
+FALSE_ALARM_CHANCE = 1e-4
+"""Nominal; our assumption. The true tail is heavier than χ²'s, and about ten times this."""
+
+_MOST_LAGS = 5_000
+
+
+def check_mean_field(trace: Trace) -> dict[str, Any]:
+    """The gap, the gap that noise alone would give, the most it could give, and the verdict."""
+    design, rows = trace.design, trace.zeta.size
+    gap = rms(trace.power_mw - trace.mean_field_mw) / design.nameplate_mw
+    noise = float(np.sqrt(max(trace.load_variance.mean(), 0) / design.table.simulated_count))
+    if design.table.engine == "mean_field":
+        return _figures(gap, None, None, "not_applicable")
+    freedom = degrees_of_freedom(design.mean_field().autocovariance(min(rows, _MOST_LAGS)), rows)
+    limit = noise * float(np.sqrt(chdtri(freedom, FALSE_ALARM_CHANCE) / freedom))
+    if design.table.has_guards:
+        return _figures(gap, noise, limit, "outside_model")
+    return _figures(gap, noise, limit, "agrees" if gap <= limit else "disagrees")
+
+
+def degrees_of_freedom(autocovariance: Floats, rows: int) -> float:
+    """Of the mean square of `rows` samples of a stationary Gaussian series."""
+    lags = np.arange(1, autocovariance.size)
+    correlation = autocovariance[1:] / autocovariance[0]
+    return rows / float(1 + 2 * ((1 - lags / rows) * correlation**2).sum())
+
+
+def _figures(gap: float, noise: float | None, limit: float | None, verdict: str) -> dict[str, Any]:
+    return {
+        "mean_field_gap": gap,
+        "sampling_noise": noise,
+        "mean_field_gap_limit": limit,
+        "mean_field_verdict": verdict,
+    }

@@ -1,0 +1,86 @@
+"""What the owners got: each load's record, beside that of the same load left alone."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simulator.engines.compiled import compiled_engine
+from simulator.engines.records import Columns, IndividualLoads
+from simulator.engines.threads import Threads
+from simulator.grid.fleet import FleetAgent
+
+MOST_ROWS = 100_000
+"""A larger fleet is shown by its first so many loads. Loads are alike, so they are a fair sample."""
+
+ALONE = "_alone"
+"""The ending of the columns and figures of the fleet left alone."""
+
+_CHUNK = 1 << 17
+
+
+def service_of(fleet: FleetAgent, threads: Threads) -> tuple[pd.DataFrame, dict[str, Any]] | None:
+    """The rows of `loads`, and their statistics; None if the engine keeps no single load.
+
+    The statistics cover every simulated load. Those of the fleet left alone cover the rows.
+    """
+    engines = [engine for engine in fleet.engines if isinstance(engine, IndividualLoads)]
+    if not engines:
+        return None
+    twins = [_left_alone(engine, MOST_ROWS // len(engines), threads) for engine in engines]
+    frames = []
+    for index, (engine, twin) in enumerate(zip(engines, twins, strict=True)):
+        shown = slice(twin.cohort.count)
+        alone = {name + ALONE: values for name, values in twin.service(shown).items()}
+        identity = {"fleet": fleet.design.name, "class": index, **engine.cohort.load.parameters}
+        frames.append(pd.DataFrame(identity | engine.service(shown) | alone))
+    loads = pd.concat(frames, ignore_index=True)
+    loads.insert(1, "load", np.arange(len(loads)))
+    service, service_alone = _statistics(engines), _statistics(twins)
+    return loads, {
+        "loads_listed": len(loads),
+        "switches_per_day": service["switches_per_day"]["mean"],
+        f"switches_per_day{ALONE}": service_alone["switches_per_day"]["mean"],
+        "loads_out_of_bounds": sum(map(_count_out_of_bounds, engines)),
+        "service": service,
+        f"service{ALONE}": service_alone,
+    }
+
+
+def _left_alone(engine: IndividualLoads, most: int, threads: Threads) -> IndividualLoads:
+    """The same loads, with the same random numbers, under ζ = 0."""
+    twin = compiled_engine(replace(engine.cohort, count=min(most, engine.cohort.count)), threads)
+    for _ in range(engine.steps_done):
+        twin.advance(0.0)
+    return twin
+
+
+def _chunks(engine: IndividualLoads) -> Iterator[Columns]:
+    for first in range(0, engine.cohort.count, _CHUNK):
+        yield engine.service(slice(first, first + _CHUNK))
+
+
+def _statistics(engines: Sequence[IndividualLoads]) -> dict[str, dict[str, float]]:
+    """The least, mean and most of each column, leaving out what has not happened."""
+    parts: dict[str, list[tuple[float, float, float, int]]] = {}
+    for columns in (chunk for engine in engines for chunk in _chunks(engine)):
+        for name, values in columns.items():
+            if (known := values[~np.isnan(values)]).size:
+                parts.setdefault(name, []).append((known.min(), known.sum(), known.max(), known.size))
+    return {
+        name: {"min": min(lows), "mean": sum(sums) / sum(sizes), "max": max(highs)}
+        for name, (lows, sums, highs, sizes) in (
+            (name, zip(*rows, strict=True)) for name, rows in parts.items()
+        )
+    }
+
+
+def _count_out_of_bounds(engine: IndividualLoads) -> int:
+    """Loads that strayed from their deadband, cut a lockout short, or broke their daily hours."""
+    bounds, broken = engine.cohort.load.bounds, 0
+    for columns in _chunks(engine) if bounds else ():
+        outside = [(columns[key] < low) | (columns[key] > high) for key, (low, high) in bounds.items()]
+        broken += int(np.any(outside, axis=0).sum())
+    return broken

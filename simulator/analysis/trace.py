@@ -1,0 +1,107 @@
+"""A fleet's time series, and the figures that say how well it tracked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers import ChainMeanField
+from simulator.arrays import Floats, rms
+from simulator.fields import HOUR_S
+from simulator.grid.fleet_design import FleetDesign
+from simulator.grid.model import GridModel
+
+Figures = dict[str, float | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One value for each broadcast so far."""
+
+    design: FleetDesign
+    baseline_mw: float
+    reference_mw: Floats
+    power_mw: Floats
+    mean_field_mw: Floats
+    estimate_mw: Floats
+    zeta: Floats
+    is_steered: np.ndarray
+    load_variance: Floats
+    """Of one load's share of nameplate, by the mean field."""
+
+    @property
+    def deviation_mw(self) -> Floats:
+        return self.power_mw - self.baseline_mw
+
+    @property
+    def nrmse(self) -> float | None:
+        """None if nothing was asked."""
+        asked_mw = rms(self.reference_mw)
+        return rms(self.deviation_mw - self.reference_mw) / asked_mw if asked_mw else None
+
+
+def trace_of(model: GridModel, name: str) -> Trace:
+    fleet, loop = model.fleets[name], model.authority.loops[name]
+    done, nameplate_mw = slice(fleet.rows_done), fleet.design.nameplate_mw
+    return Trace(
+        design=fleet.design,
+        baseline_mw=loop.baseline * nameplate_mw,
+        reference_mw=0.0 - loop.asked_mw[done],
+        power_mw=fleet.power[done] * nameplate_mw,
+        mean_field_mw=loop.prediction[done] * nameplate_mw,
+        estimate_mw=loop.estimate[done] * nameplate_mw,
+        zeta=loop.zeta[done].copy(),
+        is_steered=loop.is_steered[done],
+        load_variance=loop.variance[done],
+    )
+
+
+def paper_chain_mw(trace: Trace) -> Floats:
+    """What the paper's chain predicts under the same ζ."""
+    design = trace.design
+    chain = design.mixed([ChainMeanField(cohort.family) for cohort in design.cohorts])
+    power = np.empty_like(trace.zeta)
+    for row, zeta in enumerate(np.r_[np.zeros(design.table.delay_steps), trace.zeta][: power.size]):
+        chain.advance(zeta)
+        power[row] = chain.power
+    return power * design.nameplate_mw
+
+
+def tracking_figures(trace: Trace) -> Figures:
+    low, high = trace.design.plant.zeta_range
+    saturated = trace.is_steered & ((trace.zeta <= low) | (trace.zeta >= high))
+    deviation_mw = trace.deviation_mw
+    # Energy borrowed from the loads: what they have not consumed, and will have to make up.
+    debt_mwh = np.r_[0, np.cumsum(-deviation_mw)] * trace.design.table.broadcast_s / HOUR_S
+    return {
+        "baseline_mw": trace.baseline_mw,
+        "reference_peak_mw": float(np.abs(trace.reference_mw).max()),
+        "nrmse": trace.nrmse,
+        "rms_error_mw": rms(deviation_mw - trace.reference_mw),
+        "saturated_share": float(saturated.mean()),
+        "peak_debt_mwh": float(debt_mwh.max()),
+        "final_debt_mwh": float(debt_mwh[-1]),
+        "energy_swing_mwh": float(np.ptp(debt_mwh)),
+        "largest_shed_mw": max(0.0, float(-deviation_mw.min())),
+        "rebound_peak_mw": float(deviation_mw[debt_mwh.argmax() :].max(initial=0)),
+        **_pin_rebound(trace),
+        **_estimate_error(trace),
+    }
+
+
+def _pin_rebound(trace: Trace) -> Figures:
+    """The furthest that power swings the other way, past its reference, after the release."""
+    table = trace.design.table
+    if table.pin is None:
+        return {}
+    times_s = (np.arange(trace.zeta.size) - table.delay_steps) * table.broadcast_s
+    released = times_s >= table.pin.start_s + table.pin.duration_s
+    pushed_up = table.pin.zeta == "max" or (table.pin.zeta != "min" and float(table.pin.zeta) > 0)
+    swing_mw = (trace.deviation_mw - trace.reference_mw)[released] * (-1 if pushed_up else 1)
+    return {"pin_rebound_mw": float(swing_mw.max(initial=0)) if released.any() else None}
+
+
+def _estimate_error(trace: Trace) -> Figures:
+    if trace.design.table.meter.is_exact:
+        return {}
+    error_mw = (trace.estimate_mw - trace.power_mw)[~np.isnan(trace.estimate_mw)]
+    return {"estimate_error": rms(error_mw) / trace.design.nameplate_mw if error_mw.size else None}

@@ -1,0 +1,1 @@
+"""The engines against other ways of doing the same work."""

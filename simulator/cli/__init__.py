@@ -1,0 +1,58 @@
+"""The command `demand-dispatch`.
+
+Each command imports what it needs when it runs, so that ``--help`` answers at once.
+"""
+
+import sys
+
+import typer
+
+from simulator.cli import inspecting, showing, studies
+from simulator.errors import InputError
+
+app = typer.Typer(
+    help="Simulate fleets of flexible loads that balance a grid under randomized control.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (studies.run, studies.sweep, studies.capacity, inspecting.design, inspecting.signal):
+    app.command()(command)
+app.command("list")(inspecting.list_studies)
+for command in (inspecting.new, showing.report, showing.figures, showing.gallery, showing.bench):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("demand-dispatch"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True, help="Show the version."),
+) -> None: ...
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Bad input exits with status 2, and Ctrl-C with 130."""
+    for stream in (sys.stdout, sys.stderr):  # A console that has no ζ must not stop a study.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="demand-dispatch")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("Error: out of memory. Lower count, set simulated, or cut the signal.", file=sys.stderr)
+        sys.exit(2)
+    except SystemExit as leaving:
+        if leaving.code == 130:
+            print("Stopped. What was already saved is intact.", file=sys.stderr)
+        raise

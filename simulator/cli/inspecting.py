@@ -1,0 +1,111 @@
+"""The commands for preparing a study."""
+
+import tomllib
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from simulator.cli import options, terminal
+from simulator.errors import InputError
+from simulator.results.folder import SUMMARY, check_folder, save_files
+from simulator.scenario.files import bundled_scenarios, find_scenario, native_path
+
+
+def design(
+    scenario: options.Scenario,
+    settings: options.Settings = None,
+    zeta: Annotated[
+        list[float] | None, Option(metavar="Z", help="Linearize here; by default across the range.")
+    ] = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Show each fleet's range of ζ, margins and passivity, with plots.
+
+    With --json, plots are drawn only if --out is given.
+    """
+    from simulator.extensions import Extensions
+    from simulator.reporting.sections import design_text, margins_grid
+    from simulator.results.formats import json_text, slug
+    from simulator.scenario.loading import load_scenario
+    from simulator.workbench import designs_of, summarize
+
+    checked = load_scenario(scenario, options.overrides_of(settings))
+    folder = options.output_folder(out, f"{slug(Path(scenario).stem)}-design")
+    if has_plots := out or not as_json:
+        check_folder(folder, ["report.html", "design.json", SUMMARY], overwrite)
+    designs = designs_of(checked, Extensions())
+    summary = summarize(designs, zeta)
+    if as_json:
+        print(json_text(summary), end="")
+    for name, fleet in {} if as_json else summary["fleets"].items():
+        grid = margins_grid(fleet)
+        terminal.show("", [(name, design_text(fleet))])
+        terminal.show("", grid.rows, grid.header)
+    if has_plots:
+        from simulator.reporting.design_report import design_report
+
+        files = design_report(checked.title, designs, summary)
+        save_files(files | {"design.json": json_text(summary).encode()}, folder, overwrite)
+        terminal.saved(folder / "report.html")
+
+
+def signal(
+    file: Annotated[str, Argument(help="An operator's file: CSV, text or a workbook.")],
+    kind: Annotated[str | None, Option(help="wind, net_load, regulation or outage.")] = None,
+    column: Annotated[str | None, Option(metavar="NAME", help="The column to read.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="A key of [signal], such as time_zone=UTC."),
+    ] = None,
+    as_json: options.Json = False,
+    plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the signal there.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace that picture.")] = False,
+) -> None:
+    """Show what is understood of a file: its column, unit, zone, step, span, gaps and range."""
+    from simulator.reporting.sections import signal_facts
+    from simulator.results.formats import json_text
+    from simulator.scenario.overrides import overridden
+    from simulator.signals.source import read_signal
+
+    given = {key.casefold().removeprefix("signal."): v for key, v in options.overrides_of(settings).items()}
+    named = {key: value for key, value in {"kind": kind, "column": column}.items() if value}
+    understood = read_signal(native_path(file), **overridden({}, given | named))
+    terminal.warn(understood.notes)
+    if as_json:
+        print(json_text(understood.describe()), end="")
+    else:
+        terminal.show("", signal_facts(understood.describe()))
+    if plot:
+        from simulator.reporting.signal_plot import plot_signal
+        from simulator.reporting.style import png
+
+        save_files({plot.name: png(partial(plot_signal, signal=understood))}, plot.parent, overwrite)
+        terminal.saved(plot)
+
+
+def list_studies() -> None:
+    """List the bundled studies."""
+    studies = bundled_scenarios().items()
+    terminal.show("", [(name, tomllib.loads(path.read_text("utf-8"))["title"]) for name, path in studies])
+
+
+def new(
+    name: Annotated[str, Argument(help="The file to write; .toml is added if it is missing.")],
+    template: Annotated[
+        str | None,
+        Option("--from", metavar="STUDY", help="By default the study of that name, else wind_pools."),
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace that file.")] = False,
+) -> None:
+    """Start a scenario file of your own, as a commented copy of a bundled study."""
+    path = native_path(name if name.casefold().endswith(".toml") else f"{name}.toml")
+    if path.name.casefold() == ".toml":
+        raise InputError("Give the new scenario a name, such as: demand-dispatch new my_study")
+    bundled = bundled_scenarios()
+    source = find_scenario(template) if template else bundled.get(path.stem.casefold(), bundled["wind_pools"])
+    save_files({path.name: source.read_bytes()}, path.parent, overwrite)
+    terminal.saved(path)

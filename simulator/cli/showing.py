@@ -1,0 +1,87 @@
+"""The commands that make reports, figures and measurements."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from simulator.cli import options, terminal
+from simulator.results.folder import check_folder, save_files
+
+
+def report(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Saved results.")],
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Rebuild the report of a saved run or sweep in its own folder, or compare several runs."""
+    from simulator.reporting.comparison import comparison_findings, comparison_report
+    from simulator.reporting.findings import findings, notices
+    from simulator.reporting.run_report import run_report
+    from simulator.reporting.sweep_report import sweep_findings, sweep_notices, sweep_report
+    from simulator.results.storage import load_run, load_sweep, read_summary
+
+    folder = out or folders[0]
+    if len(folders) > 1:
+        names = [path.resolve().name for path in folders]
+        labels = names if len(set(names)) == len(names) else [f"{n}: {p}" for n, p in enumerate(folders, 1)]
+        runs = dict(zip(labels, map(load_run, folders), strict=True))
+        folder = options.output_folder(out, "comparison")
+        warnings, found, files = [], comparison_findings(runs), comparison_report(runs)
+    elif read_summary(folders[0])["kind"] == "sweep":
+        sweep = load_sweep(folders[0])
+        warnings, found, files = sweep_notices(sweep), sweep_findings(sweep), sweep_report(sweep)
+    else:
+        run = load_run(folders[0])
+        warnings, found, files = notices(run), findings(run), run_report(run)
+    terminal.warn(warnings)
+    terminal.show("", found)
+    save_files(files, folder, overwrite or [folder] == folders)
+    terminal.saved(folder / "report.html")
+
+
+def figures(
+    signal: Annotated[
+        str | None, Option(metavar="FILE", help="A record of wind, instead of the synthetic week.")
+    ] = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Redraw the paper's computed figures."""
+    from simulator.paper.figures import paper_figures
+
+    folder = options.output_folder(out, "figures")
+    check_folder(folder, [], overwrite)
+    save_files({f"{each.name}.png": each.png for each in paper_figures(signal)}, folder, overwrite)
+    terminal.saved(folder)
+
+
+def gallery(out: options.Out = None, overwrite: options.Overwrite = False) -> None:
+    """Run every bundled study, and set the paper's claims against the results."""
+    from simulator.paper.gallery import INDEX, gallery_files
+
+    folder = options.output_folder(out, "gallery")
+    check_folder(folder, [INDEX], overwrite)
+    save_files(gallery_files(), folder, overwrite)
+    terminal.saved(folder / INDEX)
+
+
+def bench(
+    as_json: options.Json = False,
+    quick: Annotated[
+        bool, Option("--quick", help="A hundredth of the loads: a trial, whose figures mean little.")
+    ] = False,
+) -> None:
+    """Measure the engines' speed and memory against their targets."""
+    from simulator.benchmark.measures import benchmark
+    from simulator.reporting.words import cell, number
+    from simulator.results.formats import json_text
+
+    results = benchmark(0.01 if quick else 1)
+    if as_json:
+        print(json_text(results), end="")
+        return
+    rows = [(m["measure"], number(m["value"]), m["target"], cell(m["met"])) for m in results["measures"].values()]
+    terminal.show("", rows, ("Measure", "Value", "Target", "Met"))
+    rates = results["load_steps_per_s"].items()
+    terminal.show("", [(name, f"{rate:.2e}") for name, rate in rates], ("Engine", "Load-steps a second"))

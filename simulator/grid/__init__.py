@@ -1,0 +1,1 @@
+"""The Mesa model: the balancing authority, the fleets, other resources, and frequency."""

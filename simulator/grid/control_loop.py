@@ -1,0 +1,88 @@
+"""The authority's side of the loop around one fleet."""
+
+import math
+
+import numpy as np
+
+from controllers import Observation, PowerFilter
+from simulator.arrays import Floats
+from simulator.errors import InputError
+from simulator.grid.fleet_design import FleetDesign
+
+
+class ControlLoop:
+    """Turns a reference and a reading into ζ, and keeps the record of each broadcast.
+
+    It runs the mean-field model on the ζ that it sends, and never corrects that model, so the
+    prediction is also a fair check on the fleet. Power is in shares of nameplate.
+    """
+
+    def __init__(self, design: FleetDesign, asked_mw: Floats) -> None:
+        table, rows = design.table, asked_mw.size
+        self.design, self.asked_mw = design, asked_mw
+        self.rows_done = 0
+        self.zeta, self.estimate = np.zeros(rows), np.full(rows, np.nan)
+        self.is_steered = np.ones(rows, bool)
+        """False where a pin or an outage of the channel took ζ from the law."""
+        self._law = design.feedback.start()
+        self._model = model = design.mean_field()
+        self.baseline = model.baseline
+        self.prediction = np.full(rows + table.delay_steps, model.baseline)
+        self.variance = np.full(rows + table.delay_steps, model.variance)
+        self._filter = _power_filter(design, model.variance)
+        self._residual = 0.0
+        self._last_zeta = 0.0
+        self._age = 1 + table.meter_delay_steps
+
+    def decide(self, reading: float | None) -> float:
+        """This row's ζ, from its reference and the reading of an earlier row."""
+        row, read_row = self.rows_done, self.rows_done - self._age
+        predicted = float(self.prediction[read_row]) if read_row >= 0 else self.baseline
+        if reading is not None:
+            residual = reading - predicted
+            self._residual = self._filter.update(residual) if self._filter else residual
+            self.estimate[read_row] = predicted + self._residual
+        seen = Observation(
+            # A fleet relieves the grid by consuming less: the reference is minus what is asked.
+            reference=-self.asked_mw.item(row) / self.design.nameplate_mw,
+            measured=predicted + self._residual - self.baseline,
+            predicted=predicted - self.baseline,
+            last_zeta=self._last_zeta,
+            model=self._model,
+        )
+        zeta = self._within_range(self._law(seen))
+        if (forced := self._forced_zeta(row)) is not None:
+            zeta, self.is_steered[row] = forced, False
+        self._note(row, zeta)
+        return zeta
+
+    def _within_range(self, zeta: float) -> float:
+        if math.isnan(zeta):
+            raise InputError(f"fleets.{self.design.name}: the feedback law gave ζ = nan.")
+        low, high = self.design.plant.zeta_range
+        return float(min(max(zeta, low), high))
+
+    def _forced_zeta(self, row: int) -> float | None:
+        table = self.design.table
+        now_s, channel, pin = row * table.broadcast_s, table.channel, table.pin
+        if 0 <= now_s - channel.outage_start_s < channel.outage_duration_s:
+            return 0.0  # Loads that hear nothing behave nominally.
+        if pin and 0 <= now_s - pin.start_s < pin.duration_s:
+            is_limit = isinstance(pin.zeta, str)
+            return self.design.plant.zeta_range[pin.zeta == "max"] if is_limit else float(pin.zeta)
+        return None
+
+    def _note(self, row: int, zeta: float) -> None:
+        self._model.advance(zeta)
+        felt_row = row + self.design.table.delay_steps
+        self.prediction[felt_row], self.variance[felt_row] = self._model.power, self._model.variance
+        self.zeta[row] = self._last_zeta = zeta
+        self.rows_done += 1
+
+
+def _power_filter(design: FleetDesign, load_variance: float) -> PowerFilter | None:
+    meter, count = design.table.meter, design.table.simulated_count
+    if meter.is_exact or meter.filter == "none":
+        return None
+    sampling_variance = load_variance * (1 - meter.share) / (meter.share * count)
+    return PowerFilter(design.plant, count, sampling_variance + meter.noise**2)

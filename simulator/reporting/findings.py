@@ -1,0 +1,162 @@
+"""A run's answer in plain words. The terminal, the notebook and the report all show these."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from simulator.reporting.grid_findings import grid_findings
+from simulator.reporting.words import duration, number, percent
+from simulator.results.data import RunData
+
+Finding = tuple[str, str]
+"""A topic, and what was found."""
+
+SYNTHETIC = "The signal is synthetic, not a measurement."
+
+_Figures = Mapping[str, Any]
+
+
+def notices(data: RunData) -> list[str]:
+    """What a reader must know before trusting the figures."""
+    return list(_notices(data.summary, data.scenario))
+
+
+def findings(data: RunData) -> list[Finding]:
+    found = list(grid_findings(data))
+    for name, fleet in data.summary["fleets"].items():
+        texts = {
+            "tracking": _tracking(fleet),
+            "score": _score(fleet),
+            "mean field": _mean_field(fleet),
+            "owners": " ".join(owners(fleet)),
+            "limits": " ".join(_limits(fleet)),
+        }
+        found += [(f"{name}: {topic}", text) for topic, text in texts.items() if text]
+    return found
+
+
+def _notices(summary: _Figures, scenario: _Figures) -> Iterator[str]:
+    if summary["signal"]["synthetic"]:
+        yield SYNTHETIC
+    if filled := summary["signal"]["filled"]:
+        yield f"{filled:,} missing samples of the signal were interpolated."
+    if summary["driven_from_outside"]:
+        yield "References were set from outside, so the scenario alone does not repeat this run."
+    if summary["foresight"] == "perfect":
+        yield (
+            "The low band has perfect foresight: with no forecast of this signal, the day-ahead "
+            "filter read the actual values ahead."
+        )
+    if summary["foresight"] == "forecast":
+        yield (
+            f"The low band reads the forecast “{summary['signal']['forecast_column']}” ahead, which "
+            "is fair only if it was published a day before."
+        )
+    for name, fleet in summary["fleets"].items():
+        if peak_share := scenario["fleets"][name].get("peak_share"):
+            yield (
+                f"{name} follows a scaled signal: the band {fleet['band']} × "
+                f"{number(fleet['band_scale'])}, to peak at {percent(peak_share)} of nameplate."
+            )
+        if fleet["engine"] == "mean_field":
+            yield f"{name} is represented by its mean field: no single load was simulated."
+        elif fleet["simulated"] < fleet["count"]:
+            yield (
+                f"{name} is {fleet['simulated']:,} simulated loads scaled up to {fleet['count']:,}, "
+                "so it is noisier than the real fleet would be."
+            )
+    members = [*scenario["fleets"].values(), *scenario["resources"].values()]
+    for band in summary["bands"]:
+        if (total := sum(m.get("share", 0) for m in members if m["band"] == band)) > 1 + 1e-9:
+            yield f"The shares of the band {band} add up to {number(total)}: it is over-served."
+
+
+def _tracking(fleet: _Figures) -> str:
+    who = f"{fleet['count']:,} loads ({number(fleet['nameplate_mw'])} MW of nameplate)"
+    error = f"{number(fleet['rms_error_mw'])} MW RMS"
+    if fleet["nrmse"] is None:
+        return f"Nothing was asked of {who}. They strayed from their baseline by {error}."
+    return (
+        f"{who} {'followed' if fleet['nrmse'] < 0.5 else 'did not follow'} a reference that peaks at "
+        f"{number(fleet['reference_peak_mw'])} MW: the error is {percent(fleet['nrmse'])} of the "
+        f"reference (NRMSE), or {error}."
+    )
+
+
+def _score(fleet: _Figures) -> str:
+    if "score" not in fleet:
+        return ""
+    return (
+        f"PJM-style score {fleet['score']:.3f} (correlation {fleet['score_correlation']:.3f}, delay "
+        f"{fleet['score_delay']:.3f}, precision {fleet['score_precision']:.3f}). The worst hour, "
+        f"hour {fleet['worst_hour']}, scored {fleet['worst_score']:.3f}; "
+        f"{fleet['hours_qualifying']} of {fleet['hours_scored']} hours reach the qualifying 0.75."
+    )
+
+
+def _mean_field(fleet: _Figures) -> str:
+    if fleet["mean_field_verdict"] == "not_applicable":
+        return "Not checked: this fleet is its own mean field."
+    verdict = {
+        "agrees": "Agrees.",
+        "disagrees": "DISAGREES: the gap is more than sampling noise explains.",
+        "outside_model": "No verdict: the loads' guards are outside the mean-field model.",
+    }[fleet["mean_field_verdict"]]
+    text = (
+        f"{verdict} The gap is {percent(fleet['mean_field_gap'])} of nameplate; sampling noise alone "
+        f"would give about {percent(fleet['sampling_noise'])}, and at most "
+        f"{percent(fleet['mean_field_gap_limit'])}."
+    )
+    if "paper_chain_gap" in fleet:
+        text += f" The paper's 42-state chain is off by {percent(fleet['paper_chain_gap'])}."
+    return text
+
+
+def owners(fleet: _Figures) -> Iterator[str]:
+    if "service" not in fleet:
+        yield f"Not known: the engine {fleet['engine']} keeps no record of single loads."
+        return
+    served, alone = fleet["service"], fleet["service_alone"]
+    if "excursion_c" in served:
+        yield (
+            f"No load left its deadband by more than {number(served['excursion_c']['max'], 2)} °C "
+            f"({number(alone['excursion_c']['max'], 2)} °C if left alone)."
+        )
+    elif "least_daily_hours" in served:
+        yield f"Daily run time was {_daily(served)} ({_daily(alone)} if left alone)."
+    if "draw_excursion_c" in served:
+        yield (
+            f"Apart from that, hot-water draws left tanks up to "
+            f"{number(served['draw_excursion_c']['max'], 2)} °C too cold, for "
+            f"{duration(served['draw_out_of_band_s']['mean'])} each in all "
+            f"({duration(alone['draw_out_of_band_s']['mean'])} if left alone)."
+        )
+    yield (
+        f"Loads switched {number(fleet['switches_per_day'])} times a day "
+        f"({number(fleet['switches_per_day_alone'])} if left alone)."
+    )
+    if "shortest_on_s" in served:
+        yield f"The shortest run was {duration(served['shortest_on_s']['min'])}."
+    if fleet["loads_out_of_bounds"]:
+        yield f"{fleet['loads_out_of_bounds']:,} LOADS BROKE THEIR BOUNDS."
+
+
+def _daily(service: _Figures) -> str:
+    least, most = service["least_daily_hours"]["min"], service["most_daily_hours"]["max"]
+    return f"{number(least)} to {number(most)} h"
+
+
+def _limits(fleet: _Figures) -> Iterator[str]:
+    if fleet["saturated_share"]:
+        yield (
+            f"ζ was at a limit of its range {percent(fleet['saturated_share'])} of the time: the "
+            "loads could not give what was asked."
+        )
+    else:
+        yield "ζ never reached a limit of its range under feedback."
+    for key, what in (("without_guards", "Without guards"), ("with_perfect_link", "With a perfect link")):
+        if fleet.get(f"nrmse_{key}") is not None:
+            yield f"{what} the error would be {percent(fleet[f'nrmse_{key}'])}."
+    if fleet.get("estimate_error") is not None:
+        yield f"The authority knew the power within {percent(fleet['estimate_error'])} of nameplate."
+    if fleet.get("pin_rebound_mw") is not None:
+        yield f"When the pin was released, power rebounded by {number(fleet['pin_rebound_mw'])} MW."

@@ -1,0 +1,159 @@
+"""The plots of a run. Each draws on the axes that it is given."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from simulator.errors import InputError, fleet_among, suggest
+from simulator.reporting import style
+from simulator.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, literal
+from simulator.results.data import RunData
+
+SERVICE_LABELS = {
+    "run_hours_per_day": "Mean run time (h a day)",
+    "least_daily_hours": "Run time on the shortest day (h)",
+    "most_daily_hours": "Run time on the longest day (h)",
+    "switches": "Switches",
+    "switches_per_day": "Switches a day",
+    "shortest_on_s": "Shortest run (s)",
+    "shortest_off_s": "Shortest rest (s)",
+    "coldest_c": "Coldest (°C)",
+    "warmest_c": "Warmest (°C)",
+    "out_of_band_s": "Time out of band (s)",
+    "excursion_c": "Furthest out of band (°C)",
+    "draw_out_of_band_s": "Time too cold after draws (s)",
+    "draw_excursion_c": "Furthest too cold after draws (°C)",
+}
+
+
+def bands(ax: Axes, data: RunData) -> None:
+    _line(ax, data.bands, "signal_mw", "need", BLACK)
+    if len(names := list(data.summary["bands"])) > 1:
+        for index, name in enumerate(names):
+            _line(ax, data.bands, f"{name}_mw", literal(name), style.colour(index))
+    _finish_in_time(ax, data, "Power (MW)")
+
+
+def tracking(ax: Axes, data: RunData, fleet: str | None) -> None:
+    rows = rows_of(data.timeseries, data, fleet)
+    _line(ax, rows, "reference_mw", "reference", ORANGE, linewidth=2.2)
+    _line(ax, rows, "deviation_mw", "fleet", BLUE, linewidth=0.8)
+    _finish_in_time(ax, data, "Change in consumption (MW)")
+
+
+def zeta(ax: Axes, data: RunData, fleet: str | None) -> None:
+    rows = rows_of(data.timeseries, data, fleet)
+    _line(ax, rows, "zeta", "broadcast", GREEN)
+    limits = data.summary["fleets"][fleet_among(data.summary["fleets"], fleet)]["zeta_range"]
+    near = [limit for limit in limits if abs(limit) <= 2 * rows["zeta"].abs().max()]
+    for limit, label in zip(near, ("limit of the usable range", None), strict=False):
+        ax.axhline(limit, color=RED, linestyle=":", label=label)
+    _finish_in_time(ax, data, "ζ")
+
+
+def mean_field(ax: Axes, data: RunData, fleet: str | None) -> None:
+    rows = rows_of(data.timeseries, data, fleet)
+    _sampling_band(ax, rows, rows["mean_field_mw"])
+    _line(ax, rows, "mean_field_mw", "mean field", ORANGE, linewidth=1.6)
+    _line(ax, rows, "power_mw", "fleet", BLUE, linewidth=0.8)
+    _finish_in_time(ax, data, "Power (MW)")
+
+
+def mean_field_gap(ax: Axes, data: RunData, fleet: str | None) -> None:
+    rows = rows_of(data.timeseries, data, fleet)
+    _sampling_band(ax, rows, 0.0)
+    if "paper_chain_mw" in rows and rows["paper_chain_mw"].notna().any():
+        rows = rows.assign(chain=rows["power_mw"] - rows["paper_chain_mw"])
+        _line(ax, rows, "chain", "fleet − paper's chain", GREY, linewidth=0.8)
+    rows = rows.assign(gap=rows["power_mw"] - rows["mean_field_mw"])
+    _line(ax, rows, "gap", "fleet − mean field", BLUE, linewidth=0.8)
+    _finish_in_time(ax, data, "Gap (MW)")
+
+
+def generation(ax: Axes, data: RunData) -> None:
+    _with_and_without(ax, data, "generation_needed_mw", "Generation needed (MW)")
+
+
+def left_over(ax: Axes, data: RunData) -> None:
+    _with_and_without(ax, data, "left_over_mw", "Demand minus supply (MW)")
+
+
+def frequency(ax: Axes, data: RunData) -> None:
+    if "frequency_hz" not in data.balance:
+        raise InputError("The run has no frequency: its scenario has no [frequency] table.")
+    table = data.scenario["frequency"]
+    edges_hz = (table["nominal_hz"] + side * table["recovered_hz"] for side in (-1, 1))
+    ax.axhspan(*edges_hz, color=GREEN, alpha=0.12, linewidth=0, label="recovered")
+    _with_and_without(ax, data, "frequency_hz", "Frequency (Hz)")
+    ax.ticklabel_format(axis="y", useOffset=False)
+
+
+def deliveries(ax: Axes, data: RunData) -> None:
+    for index, (name, rows) in enumerate(data.deliveries.groupby("name", sort=False)):
+        _line(ax, rows, "delivered_mw", literal(name), style.colour(index))
+    _finish_in_time(ax, data, "Delivered to the grid (MW)")
+
+
+def service(ax: Axes, data: RunData, fleet: str | None, column: str) -> None:
+    rows = rows_of(data.loads, data, fleet)
+    known = [name for name in SERVICE_LABELS if name in rows and rows[name].notna().any()]
+    if column not in known:
+        raise InputError(f"This fleet has no record of {column!r}. {suggest(column, known)}")
+    both = rows[column].dropna().to_numpy(), rows[f"{column}_alone"].dropna().to_numpy()
+    edges = _bin_edges(np.concatenate(both))
+    served, alone = (100 * np.histogram(values, edges)[0] / len(rows) for values in both)
+    ax.stairs(alone, edges, fill=True, color=GREY, alpha=0.55, label="left alone")
+    ax.stairs(served, edges, color=BLUE, linewidth=1.5, label="serving the grid")
+    ax.locator_params(axis="x", nbins=5)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    style.finish(ax, SERVICE_LABELS[column], "Share of loads (%)")
+
+
+def scores(ax: Axes, data: RunData, fleet: str | None) -> None:
+    rows = rows_of(data.scores, data, fleet)
+    if rows.empty:
+        raise InputError("This fleet has no scores: only a regulation signal is scored.")
+    ax.plot(rows["hour"], rows["score"], "o-", color=BLACK, linewidth=2, markersize=4, label="score")
+    for index, (part, marker) in enumerate({"correlation": "^", "delay": "s", "precision": "v"}.items()):
+        shape: dict[str, Any] = {"marker": marker, "markersize": 3, "linewidth": 0.8}
+        ax.plot(rows["hour"], rows[part], color=style.colour(index), label=part, **shape)
+    ax.axhline(0.75, color=RED, linestyle=":", label="qualifies")
+    style.finish(ax, "Hour of the run", "PJM-style score", data.summary["signal"]["synthetic"])
+
+
+def rows_of(table: pd.DataFrame, data: RunData, fleet: str | None) -> pd.DataFrame:
+    return table[table["fleet"] == fleet_among(data.summary["fleets"], fleet)]
+
+
+def _bin_edges(values: np.ndarray, most_bins: int = 40) -> np.ndarray:
+    """Records count whole steps, so each bin holds a whole number of them, or it would flicker."""
+    distinct = np.unique(values.round(9))
+    step = np.diff(distinct).min() if distinct.size > 1 else 1.0
+    width = step * np.ceil((np.ptp(distinct) / step + 1) / most_bins)
+    return np.asarray(distinct[0] - step / 2 + width * np.arange((np.ptp(distinct) + step / 2) // width + 2))
+
+
+def _line(ax: Axes, rows: pd.DataFrame, column: str, label: str, colour: str, linewidth: float = 1) -> None:
+    x, y = style.thinned(style.day_numbers(rows["time"]), rows[column].to_numpy())
+    ax.plot(x, y, label=label, color=colour, linewidth=linewidth)
+
+
+def _sampling_band(ax: Axes, rows: pd.DataFrame, centre: "pd.Series[float] | float") -> None:
+    every = slice(None, None, len(rows) // 10_000 + 1)
+    low, high = ((centre + side * rows["sampling_noise_mw"]).to_numpy()[every] for side in (-2, 2))
+    x = style.day_numbers(rows["time"])[every]
+    ax.fill_between(x, low, high, color=ORANGE, alpha=0.3, linewidth=0, label="sampling noise, ±2σ")
+
+
+def _with_and_without(ax: Axes, data: RunData, column: str, y_label: str) -> None:
+    _line(ax, data.balance, f"{column}_without_loads", "without flexible loads", ORANGE, 1.2)
+    _line(ax, data.balance, column, "with them", BLUE)
+    _finish_in_time(ax, data, y_label)
+
+
+def _finish_in_time(ax: Axes, data: RunData, y_label: str) -> None:
+    signal = data.summary["signal"]
+    style.time_axis(ax, signal["time_zone"])
+    style.finish(ax, f"Time ({signal['time_zone']})", y_label, signal["synthetic"])

@@ -1,0 +1,1 @@
+"""What a run gives back, and how that is kept on disk."""

@@ -1,0 +1,121 @@
+"""The scenario's tables for the grid around the fleets: bands, other resources and frequency."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from simulator.fields import AnyCase, Number, Seconds, Table, Whole
+
+LOW_BAND = "low"
+
+
+class Bands(Table):
+    """How the need is split by frequency."""
+
+    low_pass: Annotated[Literal["recharge", "plain", "day_ahead"], AnyCase] = "recharge"
+    """The filter of the band `low`. It decides how much energy the loads must store."""
+    periods: dict[str, Annotated[Seconds, Field(gt=0)]] | None = None
+    """Each band's longest period; what is slower is the band `low`. By default
+    `{ mid = "12h", high = "1h" }`, or `{ mid = "1h" }` for an outage, or none for regulation."""
+    order: Whole | None = Field(default=None, ge=1, le=4)
+    """The order of the low-pass filter: by default 2 for `recharge`, and 1 for the others."""
+    resample: Annotated[Literal["hold", "ramp"], AnyCase] = "hold"
+    """Between the samples of a signal coarser than a broadcast: hold the newest, or ramp to it."""
+
+    @field_validator("periods")
+    @classmethod
+    def _fold_names(cls, periods: dict[str, float] | None) -> dict[str, float] | None:
+        if periods is None:
+            return None
+        folded = {name.strip().casefold(): period for name, period in periods.items()}
+        if folded.keys() & {LOW_BAND, "signal", ""}:
+            raise ValueError('cannot name a band "low" or "signal", or leave its name empty')
+        if len(set(folded.values())) < len(periods):
+            raise ValueError("must give each band its own name and its own period")
+        return dict(sorted(folded.items(), key=lambda band: -band[1]))
+
+    @property
+    def names(self) -> list[str]:
+        """From the slowest to the fastest."""
+        return [LOW_BAND, *(self.periods or {})]
+
+
+class Resource(Table):
+    """Something other than a fleet that serves a band."""
+
+    kind: Annotated[str, AnyCase]
+    """`generator`, `fans` or `battery`."""
+    band: Annotated[str, AnyCase] | None = None
+    """The band to follow: by default `low` for a generator, and the fastest for the others."""
+    share: Number | None = Field(default=None, ge=0, le=1)
+    """Follow this share of the band; by default an equal part of what others leave of it."""
+
+
+class Generator(Resource):
+    """Conventional generation or hydro. Around an outage, its output counts from the start."""
+
+    capacity_mw: Number | None = Field(default=None, gt=0)
+    """The highest output; by default no limit."""
+    min_mw: Number = 0
+    """The lowest output. Wind or sun that would push it lower is curtailed."""
+    ramp_mw_per_min: Number | None = Field(default=None, gt=0)
+    """The fastest change of output; by default no limit."""
+
+    @model_validator(mode="after")
+    def _check_limits(self) -> Self:
+        if self.capacity_mw is not None and self.min_mw > self.capacity_mw:
+            raise ValueError("needs min_mw to be at most capacity_mw")
+        return self
+
+
+class Fans(Resource):
+    """Commercial buildings' fans, whose power varies continuously."""
+
+    power_mw: Number = Field(gt=0)
+    """What they draw when left alone."""
+    flexibility: Number = Field(default=0.1, gt=0, le=1)
+    """The share of that by which they may draw more or less (the paper's)."""
+    lag_s: Seconds = Field(default=5, alias="lag")
+    """The time constant of their response (our assumption)."""
+
+
+class Battery(Resource):
+    """A battery, for comparison with the loads."""
+
+    power_mw: Number = Field(gt=0)
+    """The most it can take or give."""
+    energy_mwh: Number = Field(gt=0)
+    """Its usable energy."""
+    efficiency: Number = Field(default=0.85, gt=0, le=1)
+    """Round trip, shared equally between charging and discharging (our assumption)."""
+    initial_charge: Number = Field(default=0.5, ge=0, le=1)
+    """The share of its energy that it starts with (our assumption)."""
+
+
+RESOURCES: Mapping[str, type[Resource]] = {"generator": Generator, "fans": Fans, "battery": Battery}
+
+
+class Frequency(Table):
+    """Grid frequency. The governor's defaults are those of Anderson and Mirheydar (1990)."""
+
+    base_mw: Number = Field(gt=0)
+    """The size of the synchronous system: 1 per unit."""
+    nominal_hz: Number = Field(default=60, gt=0)
+    """f₀."""
+    inertia_s: Seconds = Field(default=4, alias="inertia", gt=0)
+    """H."""
+    damping: Number = Field(default=1, ge=0)
+    """D, per unit."""
+    droop: Number = Field(default=0.05, gt=0)
+    """R, per unit."""
+    governor_gain: Number = Field(default=0.95, gt=0)
+    """Kₘ."""
+    high_pressure_share: Number = Field(default=0.3, ge=0, le=1)
+    """F_H."""
+    reheat_s: Seconds = Field(default=8, alias="reheat", gt=0)
+    """T_R."""
+    secondary_s: Seconds = Field(default=300, alias="secondary")
+    """The time constant of secondary control, through the generators; 0 for none (our assumption)."""
+    recovered_hz: Number = Field(default=0.036, gt=0)
+    """Frequency has recovered once it stays this near to f₀ (our assumption: a usual deadband)."""

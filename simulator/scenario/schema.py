@@ -1,0 +1,118 @@
+"""The scenario as a whole, and the defaults that depend on more than one table."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from pydantic import Field, SerializeAsAny, field_validator
+
+from simulator.errors import InputError, suggest
+from simulator.fields import HOUR_S, Seconds, Table, Whole
+from simulator.loads.fleet import Fleet
+from simulator.scenario.grid_tables import LOW_BAND, Bands, Frequency, Generator, Resource
+from simulator.signals.settings import SignalSettings
+
+FORMAT: Literal[1] = 1
+"""The version of the scenario and result files that this release writes."""
+
+# Our assumptions, after the paper's figures.
+_DEFAULT_PERIODS_S: Mapping[str, dict[str, float]] = {
+    "wind": {"mid": 12 * HOUR_S, "high": HOUR_S},
+    "net_load": {"mid": 12 * HOUR_S, "high": HOUR_S},
+    "outage": {"mid": HOUR_S},
+    "regulation": {},
+}
+
+
+class Sweep(Table):
+    """What `sweep` varies. `run` ignores this table."""
+
+    over: dict[str, list[Any]] = Field(default_factory=dict)
+    """Dotted keys and their values, such as `{ "fleets.pools.count" = [100, 1000] }`."""
+    replicates: Whole = Field(default=1, ge=1)
+    """Runs at each point, with different seeds."""
+
+    @field_validator("over", mode="before")
+    @classmethod
+    def _join_keys(cls, over: Any) -> Any:
+        """TOML reads a dotted key that is not in quotes as tables within tables."""
+        if not isinstance(over, dict):
+            return over
+        joined = {}
+        for key, value in over.items():
+            inner = cls._join_keys(value) if isinstance(value, dict) else {None: value}
+            joined |= {key if rest is None else f"{key}.{rest}": v for rest, v in inner.items()}
+        return joined
+
+
+class Scenario(Table):
+    """One study."""
+
+    format: Literal[1] = FORMAT
+    """The version of the file's format."""
+    title: str = "Untitled study"
+    """The report's heading."""
+    seed: Whole = Field(default=1, ge=0, le=2**63 - 1)
+    """Decides every random draw of the loads. A synthetic signal has its own, `signal.seed`."""
+    time_limit_s: Seconds = Field(default=6 * HOUR_S, alias="time_limit", gt=0)
+    """A run or a sweep that is estimated to take longer is refused."""
+    signal: SignalSettings = SignalSettings()
+    bands: Bands = Bands()
+    fleets: dict[str, SerializeAsAny[Fleet]] = Field(default_factory=dict)
+    resources: dict[str, SerializeAsAny[Resource]] = Field(default_factory=dict)
+    frequency: Frequency | None = None
+    sweep: Sweep | None = None
+
+    def as_table(self) -> dict[str, Any]:
+        """What a scenario file would hold, with every default filled in."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+
+def completed(scenario: Scenario) -> Scenario:
+    """The scenario with its periods, and each member's band and share, filled in and checked."""
+    bands = scenario.bands
+    if bands.periods is None:
+        bands = bands.model_copy(update={"periods": _DEFAULT_PERIODS_S[scenario.signal.kind]})
+    _check_members(scenario)
+    members: dict[tuple[str, str], Fleet | Resource] = {
+        (table, name): member.model_copy(update={"band": _band(f"{table}.{name}", member, bands)})
+        for table in ("fleets", "resources")
+        for name, member in getattr(scenario, table).items()
+    }
+    filled: dict[str, Any] = {"bands": bands, "fleets": {}, "resources": {}}
+    for (table, name), member in members.items():
+        if _takes_the_rest(member):
+            peers = [other for other in members.values() if other.band == member.band]
+            left = max(0.0, 1 - sum(peer.share or 0 for peer in peers))
+            member = member.model_copy(update={"share": left / sum(map(_takes_the_rest, peers))})
+        filled[table][name] = member
+    return scenario.model_copy(update=filled)
+
+
+def _takes_the_rest(member: Fleet | Resource) -> bool:
+    return member.share is None and getattr(member, "peak_share", None) is None
+
+
+def _band(key: str, member: Fleet | Resource, bands: Bands) -> str:
+    if member.band is None:
+        if isinstance(member, Fleet):
+            return bands.names[:2][-1]
+        return LOW_BAND if isinstance(member, Generator) else bands.names[-1]
+    if member.band not in bands.names:
+        raise InputError(
+            f"{key}.band = {member.band!r} is not a band. {suggest(member.band, bands.names)}"
+        )
+    return member.band
+
+
+def _check_members(scenario: Scenario) -> None:
+    names = [name.strip().casefold() for name in (*scenario.fleets, *scenario.resources)]
+    if not names:
+        raise InputError('The scenario has no fleet. Add a table [fleets.NAME] with load = "pool".')
+    if len(set(names)) < len(names) or not all(names):
+        raise InputError("Each fleet and resource needs a name of its own, letter case aside.")
+    has_generator = any(isinstance(other, Generator) for other in scenario.resources.values())
+    if scenario.frequency and scenario.frequency.secondary_s and not has_generator:
+        raise InputError(
+            "Secondary control acts through generators, and the scenario has none. Add a table "
+            '[resources.NAME] with kind = "generator", or set frequency.secondary = 0.'
+        )
