@@ -9,9 +9,9 @@ import psutil
 from simulator.errors import InputError
 from simulator.fields import DAY_S, HOUR_S, format_duration
 from simulator.grid.schedule import clock_for
-from simulator.signals.signal import Signal
 from simulator.loads.fleet import Fleet
 from simulator.scenario.schema import Scenario
+from simulator.signals.signal import Signal
 
 
 @dataclass(frozen=True)

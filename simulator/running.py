@@ -6,8 +6,9 @@ from typing import Any
 from simulator.extensions import Extensions
 from simulator.result import Result
 from simulator.scenario.loading import ScenarioSource
+from simulator.signals.source import SignalSource
 from simulator.simulation import Simulation
-from simulator.study import SignalSource, prepare
+from simulator.study import prepare
 
 
 def run(

@@ -9,8 +9,9 @@ from simulator.errors import InputError, fleet_among
 from simulator.extensions import Extensions
 from simulator.results.formats import jsonable
 from simulator.scenario.loading import ScenarioSource
+from simulator.signals.source import SignalSource
 from simulator.simulation import Simulation
-from simulator.study import SignalSource, Study, prepare
+from simulator.study import Study, prepare
 
 # The search starts from a reference that peaks at the whole nameplate, and steps down by halves of
 # an octave. It cannot simply bisect: sampling noise makes a tiny reference hard to track too.

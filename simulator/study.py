@@ -1,23 +1,15 @@
 """A checked scenario together with its signal: all that a run needs."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
-from simulator.errors import InputError
 from simulator.extensions import Extensions
 from simulator.limits import check_memory
 from simulator.scenario.loading import ScenarioSource, load_scenario
 from simulator.scenario.schema import Scenario
 from simulator.signals.signal import Signal
-from simulator.signals.source import load_signal
-
-SignalData = pd.Series | pd.DataFrame
-SignalSource = str | os.PathLike[str] | SignalData
-"""An operator's file, or a pandas object whose index or one of whose columns holds the times."""
+from simulator.signals.source import SignalData, SignalSource, checked_source, load_signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +27,9 @@ def with_signal(
     """A file becomes an override of `signal.file`; data is handed on, and unsets that key."""
     if signal is None:
         return dict(overrides or {}), None
-    if isinstance(signal, str | os.PathLike):
-        return {**(overrides or {}), "signal.file": os.fspath(signal)}, None
-    if not isinstance(signal, SignalData):
-        raise InputError(
-            f"signal must be a path, or a pandas Series or DataFrame, not {type(signal).__name__}."
-        )
-    return {**(overrides or {}), "signal.file": None}, signal
+    if isinstance(source := checked_source(signal), str):
+        return {**(overrides or {}), "signal.file": source}, None
+    return {**(overrides or {}), "signal.file": None}, source
 
 
 def prepare(
@@ -53,5 +41,5 @@ def prepare(
     overrides, data = with_signal(overrides, signal)
     scenario = load_scenario(source, overrides, extensions)
     check_memory(scenario)
-    loaded = load_signal(scenario.signal, 1, data)
+    loaded = load_signal(scenario.signal, data)
     return Study(scenario, loaded, extensions or Extensions(), None if data is None else loaded)

@@ -92,7 +92,13 @@ def _deliveries(
 ) -> pd.DataFrame:
     return _stacked(
         pd.DataFrame(
-            {"time": times, "name": n, "band": band_of[n], "asked_mw": asked_mw[n], "delivered_mw": mw}
+            {
+                "time": times,
+                "name": n,
+                "band": band_of[n],
+                "asked_mw": asked_mw[n],
+                "delivered_mw": mw,
+            }
         )
         for n, mw in balance.delivered_mw.items()
     )

@@ -7,9 +7,9 @@ import numpy as np
 
 from simulator.analysis.balance import Balance, balance_of
 from simulator.analysis.trace import Figures, trace_of
+from simulator.engines.threads import Threads
 from simulator.grid.fleet_design import FleetDesign
 from simulator.grid.model import GridModel, Plan, run_to_the_end
-from simulator.engines.threads import Threads
 from simulator.loads.fleet import Fleet
 from simulator.loads.link import Channel, Meter
 from simulator.scenario.grid_tables import Fans, Generator
@@ -53,7 +53,9 @@ class Reruns:
     def _nrmse(self, name: str, table: Fleet, label: str) -> float | None:
         if table.engine == "agents":  # The same loads and draws, far sooner.
             table = table.model_copy(update={"engine": "compiled"})
-        alone = replace(self.plan, fleets=[self.redesign(name, table)], resources={}, frequency=None)
+        alone = replace(
+            self.plan, fleets=[self.redesign(name, table)], resources={}, frequency=None
+        )
         return trace_of(self._finished(alone, f"{name}, {label}"), name).nrmse
 
     def _finished(self, plan: Plan, label: str) -> GridModel:

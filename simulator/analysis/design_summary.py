@@ -14,7 +14,9 @@ _SHARES_OF_THE_RANGE = (1.0, 0.1, 0.01)
 
 
 def default_zetas(plant: Plant) -> list[float]:
-    return sorted({0.0, *(end * share for end in plant.zeta_range for share in _SHARES_OF_THE_RANGE)})
+    return sorted(
+        {0.0, *(end * share for end in plant.zeta_range for share in _SHARES_OF_THE_RANGE)}
+    )
 
 
 def design_summary(design: FleetDesign, zetas: Sequence[float] | None = None) -> dict[str, Any]:
@@ -45,4 +47,6 @@ def _point(plant: Plant, feedback: Feedback, zeta: float) -> dict[str, Any]:
 @lru_cache(maxsize=256)
 def _margins(plant: Plant, feedback: Feedback, zeta: float) -> dict[str, Any]:
     margins = loop_margins(plant, feedback, zeta)
-    return {key: getattr(margins, key, None) for key in ("phase_margin_deg", "gain_margin_db", "stable")}
+    return {
+        key: getattr(margins, key, None) for key in ("phase_margin_deg", "gain_margin_db", "stable")
+    }

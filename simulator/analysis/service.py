@@ -68,7 +68,9 @@ def _statistics(engines: Sequence[IndividualLoads]) -> dict[str, dict[str, float
     for columns in (chunk for engine in engines for chunk in _chunks(engine)):
         for name, values in columns.items():
             if (known := values[~np.isnan(values)]).size:
-                parts.setdefault(name, []).append((known.min(), known.sum(), known.max(), known.size))
+                parts.setdefault(name, []).append(
+                    (known.min(), known.sum(), known.max(), known.size)
+                )
     return {
         name: {"min": min(lows), "mean": sum(sums) / sum(sizes), "max": max(highs)}
         for name, (lows, sums, highs, sizes) in (
@@ -81,6 +83,8 @@ def _count_out_of_bounds(engine: IndividualLoads) -> int:
     """Loads that strayed from their deadband, cut a lockout short, or broke their daily hours."""
     bounds, broken = engine.cohort.load.bounds, 0
     for columns in _chunks(engine) if bounds else ():
-        outside = [(columns[key] < low) | (columns[key] > high) for key, (low, high) in bounds.items()]
+        outside = [
+            (columns[key] < low) | (columns[key] > high) for key, (low, high) in bounds.items()
+        ]
         broken += int(np.any(outside, axis=0).sum())
     return broken

@@ -48,7 +48,8 @@ def benchmark(scale: float = 1) -> dict[str, Any]:
         "pools_against_agents": rates["pools"] / rates["pools, agents"],
         "thermostats_against_numpy": rates["air conditioners"] / rates["air conditioners, NumPy"],
         "two_threads": rates["pools, two threads"] / rates["pools"],
-        "two_threads_thermostats": rates["air conditioners, two threads"] / rates["air conditioners"],
+        "two_threads_thermostats": rates["air conditioners, two threads"]
+        / rates["air conditioners"],
         "agents_against_bare_mesa": rates["pools, agents"] / rates["bare Mesa"],
         "counts_growth": (1e9 / rates["counts, 10⁹"]) / (1e3 / rates["counts, 10³"]),
         "large_fleet_slowdown": rates["pools"] / rates["pools, ten times as many"],
@@ -91,14 +92,19 @@ def _rates(million: int) -> dict[str, float]:
         "bare Mesa": (BareMesa(few.count).advance, few.count),
         "air conditioners": _engine("compiled", coolers),
         "air conditioners, two threads": _engine("compiled", coolers, threads=2),
-        "air conditioners, NumPy": (NumpyThermostats(coolers, coolers.load.physics).advance, coolers.count),
+        "air conditioners, NumPy": (
+            NumpyThermostats(coolers, coolers.load.physics).advance,
+            coolers.count,
+        ),
         "counts, 10³": _engine("counts", _cohort("pool", 10**3)),
         "counts, 10⁹": _engine("counts", _cohort("pool", 10**9)),
     }
     rates = dict.fromkeys(contenders, 0.0)
     for _ in range(_TURNS):
         for name, (advance, count) in contenders.items():
-            rates[name] = max(rates[name], count * _steps_per_s(advance, _TURN_S * min(1, million / 1e5)))
+            rates[name] = max(
+                rates[name], count * _steps_per_s(advance, _TURN_S * min(1, million / 1e5))
+            )
     return rates
 
 

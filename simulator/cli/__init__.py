@@ -35,7 +35,9 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: bool = typer.Option(False, "--version", callback=_print_version, is_eager=True, help="Show the version."),
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Show the version."
+    ),
 ) -> None: ...
 
 
@@ -50,7 +52,9 @@ def main(arguments: list[str] | None = None) -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except MemoryError:
-        print("Error: out of memory. Lower count, set simulated, or cut the signal.", file=sys.stderr)
+        print(
+            "Error: out of memory. Lower count, set simulated, or cut the signal.", file=sys.stderr
+        )
         sys.exit(2)
     except SystemExit as leaving:
         if leaving.code == 130:

@@ -71,7 +71,10 @@ def signal(
     from simulator.scenario.overrides import overridden
     from simulator.signals.source import read_signal
 
-    given = {key.casefold().removeprefix("signal."): v for key, v in options.overrides_of(settings).items()}
+    given = {
+        key.casefold().removeprefix("signal."): v
+        for key, v in options.overrides_of(settings).items()
+    }
     named = {key: value for key, value in {"kind": kind, "column": column}.items() if value}
     understood = read_signal(native_path(file), **overridden({}, given | named))
     terminal.warn(understood.notes)
@@ -83,21 +86,27 @@ def signal(
         from simulator.reporting.signal_plot import plot_signal
         from simulator.reporting.style import png
 
-        save_files({plot.name: png(partial(plot_signal, signal=understood))}, plot.parent, overwrite)
+        save_files(
+            {plot.name: png(partial(plot_signal, signal=understood))}, plot.parent, overwrite
+        )
         terminal.saved(plot)
 
 
 def list_studies() -> None:
     """List the bundled studies."""
     studies = bundled_scenarios().items()
-    terminal.show("", [(name, tomllib.loads(path.read_text("utf-8"))["title"]) for name, path in studies])
+    terminal.show(
+        "", [(name, tomllib.loads(path.read_text("utf-8"))["title"]) for name, path in studies]
+    )
 
 
 def new(
     name: Annotated[str, Argument(help="The file to write; .toml is added if it is missing.")],
     template: Annotated[
         str | None,
-        Option("--from", metavar="STUDY", help="By default the study of that name, else wind_pools."),
+        Option(
+            "--from", metavar="STUDY", help="By default the study of that name, else wind_pools."
+        ),
     ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace that file.")] = False,
 ) -> None:
@@ -106,6 +115,10 @@ def new(
     if path.name.casefold() == ".toml":
         raise InputError("Give the new scenario a name, such as: demand-dispatch new my_study")
     bundled = bundled_scenarios()
-    source = find_scenario(template) if template else bundled.get(path.stem.casefold(), bundled["wind_pools"])
+    source = (
+        find_scenario(template)
+        if template
+        else bundled.get(path.stem.casefold(), bundled["wind_pools"])
+    )
     save_files({path.name: source.read_bytes()}, path.parent, overwrite)
     terminal.saved(path)

@@ -24,7 +24,11 @@ def report(
     folder = out or folders[0]
     if len(folders) > 1:
         names = [path.resolve().name for path in folders]
-        labels = names if len(set(names)) == len(names) else [f"{n}: {p}" for n, p in enumerate(folders, 1)]
+        labels = (
+            names
+            if len(set(names)) == len(names)
+            else [f"{n}: {p}" for n, p in enumerate(folders, 1)]
+        )
         runs = dict(zip(labels, map(load_run, folders), strict=True))
         folder = options.output_folder(out, "comparison")
         warnings, found, files = [], comparison_findings(runs), comparison_report(runs)
@@ -69,7 +73,8 @@ def gallery(out: options.Out = None, overwrite: options.Overwrite = False) -> No
 def bench(
     as_json: options.Json = False,
     quick: Annotated[
-        bool, Option("--quick", help="A hundredth of the loads: a trial, whose figures mean little.")
+        bool,
+        Option("--quick", help="A hundredth of the loads: a trial, whose figures mean little."),
     ] = False,
 ) -> None:
     """Measure the engines' speed and memory against their targets."""
@@ -81,7 +86,12 @@ def bench(
     if as_json:
         print(json_text(results), end="")
         return
-    rows = [(m["measure"], number(m["value"]), m["target"], cell(m["met"])) for m in results["measures"].values()]
+    rows = [
+        (m["measure"], number(m["value"]), m["target"], cell(m["met"]))
+        for m in results["measures"].values()
+    ]
     terminal.show("", rows, ("Measure", "Value", "Target", "Met"))
     rates = results["load_steps_per_s"].items()
-    terminal.show("", [(name, f"{rate:.2e}") for name, rate in rates], ("Engine", "Load-steps a second"))
+    terminal.show(
+        "", [(name, f"{rate:.2e}") for name, rate in rates], ("Engine", "Load-steps a second")
+    )

@@ -14,7 +14,9 @@ def show(title: str, rows: Iterable[Sequence[str]], header: Sequence[str] = ()) 
     table = Table(*columns, show_header=bool(header), box=None, pad_edge=False)
     for row in rows:
         table.add_row(*map(_printable, row))
-    console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 110)
+    console = Console(
+        markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 110
+    )
     if title:
         console.print(_printable(title), style="bold underline")
     console.print(table)

@@ -49,7 +49,9 @@ class ChainAgents(_Agents):
         super().__init__(cohort)
         self._moves = MoveTable(*cohort.family.support)
         self._powers, level = power_levels(cohort.load.model.power)
-        self._kind = ChainClass(self._moves.targets.tolist(), level.tolist(), [0] * self._powers.size)
+        self._kind = ChainClass(
+            self._moves.targets.tolist(), level.tolist(), [0] * self._powers.size
+        )
         states, guards = start.chain_states(cohort, np.int64), cohort.load.guards
         agent = GuardedChainLoad if guards else ChainLoad
         self.loads = [

@@ -80,7 +80,13 @@ def advance_chains(
 
 @kernel
 def advance_guarded_chains(
-    chains: Chains, guards: Guarded, thresholds: Floats, keys: Keys, step: int, first: int, last: int
+    chains: Chains,
+    guards: Guarded,
+    thresholds: Floats,
+    keys: Keys,
+    step: int,
+    first: int,
+    last: int,
 ) -> Integers:
     """As `advance_chains`, for on/off loads that overrule a draw which would break a guard."""
     states, ledger, targets, level, _ = chains
@@ -163,15 +169,23 @@ def _move_marked(
     for offset in marked:
         load = np.uint64(start + offset)
         old = np.uint32(states[load] - mark)
-        new = np.uint32(_pick(targets, thresholds, old, move_uniform(keys[0], keys[1], start + offset)))
+        new = np.uint32(
+            _pick(targets, thresholds, old, move_uniform(keys[0], keys[1], start + offset))
+        )
         states[load] = new
-        switched[switches, 0], switched[switches, 1], switched[switches, 2] = load, level[old], level[new]
+        switched[switches, 0], switched[switches, 1], switched[switches, 2] = (
+            load,
+            level[old],
+            level[new],
+        )
         switches += np.uint32(level[old] != level[new])
     return int(switches)
 
 
 @kernel
-def _note_switches(ledger: NDArray[np.int32], switched: Integers, step: int, change: Integers) -> None:
+def _note_switches(
+    ledger: NDArray[np.int32], switched: Integers, step: int, change: Integers
+) -> None:
     """A pass of its own, so that the ledger's cache misses overlap."""
     for row in range(len(switched)):
         _note_switch(ledger, switched[row, 0], switched[row, 1], switched[row, 2], step, change)
@@ -202,7 +216,9 @@ def _guide_table(chains: Chains, thresholds: Floats, mark: int) -> tuple[Integer
 
 
 @kernel
-def _move_in_registers(windows: Integers, leading_bytes: NDArray[np.uint8], states: Integers) -> int:
+def _move_in_registers(
+    windows: Integers, leading_bytes: NDArray[np.uint8], states: Integers
+) -> int:
     """Returns how many loads were moved: all but the few that do not fill a register."""
     whole, narrow = states.size // LANES * LANES, states.view(np.uint8)
     for at in range(0, whole, LANES):

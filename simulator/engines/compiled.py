@@ -88,7 +88,9 @@ class CompiledThermostats(IndividualLoads):
         self._constants = thermal_kernel.constants_of(physics, cohort.load.model.gamma)
         size = thermal_kernel.BLOCK
         self._blocks = blocks = np.zeros(-(-cohort.count // size), thermal_kernel.BLOCK_TYPE)
-        opening = zip(("strain_c", "on", "stored"), start.thermal_states(cohort, physics), strict=True)
+        opening = zip(
+            ("strain_c", "on", "stored"), start.thermal_states(cohort, physics), strict=True
+        )
         for name, values in opening:
             blocks[name] = np.pad(values, (0, -cohort.count % size)).reshape(-1, size)
         for name, value in _OPENING_RECORD.items():

@@ -36,7 +36,9 @@ def move_lanes(_: Any, windows: Any, leading_bytes: Any, states: Any, at: Any) -
         vector, index = ir.VectorType(ir.IntType(8), LANES), ir.IntType(64)
 
         def address(argument: int, offset: Any) -> Any:
-            array = context.make_array(signature.args[argument])(context, build, arguments[argument])
+            array = context.make_array(signature.args[argument])(
+                context, build, arguments[argument]
+            )
             return build.bitcast(build.gep(array.data, [offset]), vector.as_pointer())
 
         leading, old = (build.load(address(which, arguments[3]), align=1) for which in (1, 2))
@@ -47,7 +49,9 @@ def move_lanes(_: Any, windows: Any, leading_bytes: Any, states: Any, at: Any) -
         def permuted(offset: int) -> Any:
             table, picked = build.load(address(0, index(offset)), align=1), vector(ir.Undefined)
             for lane, source in enumerate(places):
-                picked = build.insert_element(picked, build.extract_element(table, source), index(lane))
+                picked = build.insert_element(
+                    picked, build.extract_element(table, source), index(lane)
+                )
             return picked
 
         def by_state(row: int) -> Any:

@@ -162,7 +162,9 @@ def _tick(block: Any, constants: Constants, tick: np.int32) -> None:
         bits = block.bits[load]
         pairs = np.uint32(np.uint32(bits & even_bytes) + np.uint32((bits >> 8) & even_bytes))
         noise = np.float32(np.int32((pairs & 0xFFFF) + (pairs >> 16))) - np.float32(NOISE_MEAN)
-        drift_c = (constants.on_drift_c if on else constants.off_drift_c) - constants.leak * strain_c
+        drift_c = (
+            constants.on_drift_c if on else constants.off_drift_c
+        ) - constants.leak * strain_c
         block.strain_c[load] = strain_c + (drift_c + noise * constants.noise_per_unit_c)
 
 

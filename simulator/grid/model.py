@@ -19,7 +19,6 @@ from simulator.grid.schedule import Clock
 from simulator.progress import tracked
 from simulator.scenario.grid_tables import Frequency, Resource
 
-
 _STEP_WITHOUT_FLEETS_S = 300
 
 
@@ -63,7 +62,9 @@ class GridModel(mesa.Model):  # type: ignore[misc]
         self.curtailed_mw = np.zeros(clock.ticks)
         if plan.can_curtail:
             self.curtailed_mw += sum(generator.curtail() for generator in self.generators)
-        self.frequency = plan.frequency and FrequencyModel(plan.frequency, clock.tick_s, clock.ticks)
+        self.frequency = plan.frequency and FrequencyModel(
+            plan.frequency, clock.tick_s, clock.ticks
+        )
         # Mesa 3.3 keeps every model alive through this table, which it needs only to make agents.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 

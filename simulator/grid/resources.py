@@ -32,7 +32,9 @@ class ResourceAgent(mesa.Agent, ABC):  # type: ignore[misc]
 class GeneratorAgent(ResourceAgent):
     """Follows its request and secondary control, within its range and its ramp limit."""
 
-    def __init__(self, model: mesa.Model, table: Generator, asked_mw: Floats, tick_s: float) -> None:
+    def __init__(
+        self, model: mesa.Model, table: Generator, asked_mw: Floats, tick_s: float
+    ) -> None:
         super().__init__(model, asked_mw, tick_s)
         self.min_mw, self.max_mw = table.min_mw, table.capacity_mw or math.inf
         self.ramp_mw = (table.ramp_mw_per_min or math.inf) * tick_s / 60

@@ -10,23 +10,35 @@ from simulator.reporting.words import number, percent
 def capacity_findings(answer: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     if answer["peak_share"] is None:
         best = min(answer["trials"], key=lambda trial: trial["nrmse"])
-        yield "Capacity", (
-            f"None: at no scale does {answer['fleet']} keep both its bounds and an error within "
-            f"{percent(answer['max_nrmse'])}. The least error was {percent(best['nrmse'])}, at a peak "
-            f"of {percent(best['peak_share'])} of nameplate. Try more loads, another feedback law, "
-            "or a larger --max-nrmse."
+        yield (
+            "Capacity",
+            (
+                f"None: at no scale does {answer['fleet']} keep both its bounds and an error within "
+                f"{percent(answer['max_nrmse'])}. The least error was {percent(best['nrmse'])}, at a peak "
+                f"of {percent(best['peak_share'])} of nameplate. Try more loads, another feedback law, "
+                "or a larger --max-nrmse."
+            ),
         )
         return
-    yield "Capacity", (
-        f"{answer['count']:,} loads carry {percent(answer['band_scale'])} of the band "
-        f"{answer['band']}, peaking at {percent(answer['peak_share'])} of their nameplate, with an "
-        f"error of {percent(answer['nrmse'])} (at most {percent(answer['max_nrmse'])} was asked)."
+    yield (
+        "Capacity",
+        (
+            f"{answer['count']:,} loads carry {percent(answer['band_scale'])} of the band "
+            f"{answer['band']}, peaking at {percent(answer['peak_share'])} of their nameplate, with an "
+            f"error of {percent(answer['nrmse'])} (at most {percent(answer['max_nrmse'])} was asked)."
+        ),
     )
-    yield "As a battery", f"{number(answer['battery_mw'])} MW and {number(answer['battery_mwh'])} MWh."
+    yield (
+        "As a battery",
+        f"{number(answer['battery_mw'])} MW and {number(answer['battery_mwh'])} MWh.",
+    )
     count = float(format(answer["count_for_full_band"], ".3g"))
-    yield "The full band", (
-        f"About {number(count)} loads, or a battery of "
-        f"{number(answer['full_band_battery_mw'])} MW and {number(answer['full_band_battery_mwh'])} MWh."
+    yield (
+        "The full band",
+        (
+            f"About {number(count)} loads, or a battery of "
+            f"{number(answer['full_band_battery_mw'])} MW and {number(answer['full_band_battery_mwh'])} MWh."
+        ),
     )
     yield "Owners", " ".join(_owners(answer))
 

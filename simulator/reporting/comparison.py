@@ -40,7 +40,9 @@ def comparison_report(runs: Mapping[str, RunData]) -> dict[str, bytes]:
         label: _flat(run.scenario) | {"input checksum": run.summary["input_checksum"]}
         for label, run in runs.items()
     }
-    figures = {label: _flat({key: run.summary[key] for key in _FIGURES}) for label, run in runs.items()}
+    figures = {
+        label: _flat({key: run.summary[key] for key in _FIGURES}) for label, run in runs.items()
+    }
     sections = [
         Section("What differs", grids=[_differences("Settings", settings)]),
         Section("Results", pictures=pictures, grids=[_differences("Figures", figures)]),
@@ -54,9 +56,13 @@ def _plot_errors(ax: Axes, runs: Mapping[str, RunData], fleet: str) -> None:
     for index, (label, run) in enumerate(having.items()):
         rows = run_plots.rows_of(run.timeseries, run, fleet)
         days = style.day_numbers(rows["time"])
-        error = (rows["deviation_mw"] - rows["reference_mw"]) / run.summary["fleets"][fleet]["nameplate_mw"]
+        error = (rows["deviation_mw"] - rows["reference_mw"]) / run.summary["fleets"][fleet][
+            "nameplate_mw"
+        ]
         x, y = style.thinned(24 * (days - days[0]), 100 * np.asarray(error))
-        ax.plot(x, y, color=style.colour(index), linewidth=0.8, alpha=0.8, label=style.literal(label))
+        ax.plot(
+            x, y, color=style.colour(index), linewidth=0.8, alpha=0.8, label=style.literal(label)
+        )
     is_synthetic = any(run.summary["signal"]["synthetic"] for run in having.values())
     style.finish(ax, "Time from the start (h)", "Error (% of nameplate)", is_synthetic)
 
@@ -65,7 +71,11 @@ def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat = {}
     for key, value in table.items():
         if key not in _TOO_DETAILED:
-            flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+            flat |= (
+                _flat(value, f"{prefix}{key}.")
+                if isinstance(value, dict)
+                else {prefix + key: value}
+            )
     return flat
 
 

@@ -153,7 +153,10 @@ def _limits(fleet: _Figures) -> Iterator[str]:
         )
     else:
         yield "ζ never reached a limit of its range under feedback."
-    for key, what in (("without_guards", "Without guards"), ("with_perfect_link", "With a perfect link")):
+    for key, what in (
+        ("without_guards", "Without guards"),
+        ("with_perfect_link", "With a perfect link"),
+    ):
         if fleet.get(f"nrmse_{key}") is not None:
             yield f"{what} the error would be {percent(fleet[f'nrmse_{key}'])}."
     if fleet.get("estimate_error") is not None:

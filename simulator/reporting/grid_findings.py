@@ -30,8 +30,13 @@ def grid_findings(data: RunData) -> Iterator[tuple[str, str]]:
     fast = {name: band for name, band in summary["bands"].items() if name != "low"}
     if asked_mw := math.hypot(*(band["asked_rms_mw"] for band in fast.values())):
         left_mw = math.hypot(*(band["left_over_rms_mw"] for band in fast.values()))
-        each = ", ".join(f"{name} {percent(band['left_over_share'])}" for name, band in fast.items())
-        yield "Bands", f"Left over, as a share of the RMS asked: {each}; together {percent(left_mw / asked_mw)}."
+        each = ", ".join(
+            f"{name} {percent(band['left_over_share'])}" for name, band in fast.items()
+        )
+        yield (
+            "Bands",
+            f"Left over, as a share of the RMS asked: {each}; together {percent(left_mw / asked_mw)}.",
+        )
 
 
 def _frequency(grid: _Figures, bare: _Figures, band_hz: float) -> str:
@@ -40,7 +45,9 @@ def _frequency(grid: _Figures, bare: _Figures, band_hz: float) -> str:
             return f"had not come back within {number(1000 * band_hz)} mHz by the end"
         if not figures["recovery_s"]:
             return f"stayed within {number(1000 * band_hz)} mHz"
-        return f"was back within {number(1000 * band_hz)} mHz after {duration(figures['recovery_s'])}"
+        return (
+            f"was back within {number(1000 * band_hz)} mHz after {duration(figures['recovery_s'])}"
+        )
 
     return (
         f"The nadir was {grid['nadir_hz']:.3f} Hz, and frequency {recovery(grid)}. Without flexible "

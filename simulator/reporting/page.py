@@ -49,7 +49,10 @@ def grid_of(caption: str, columns: Mapping[str, str], rows: Iterable[Mapping[str
 
 
 def page_files(
-    title: str, notices: Sequence[str], findings: Sequence[tuple[str, str]], sections: Sequence[Section]
+    title: str,
+    notices: Sequence[str],
+    findings: Sequence[tuple[str, str]],
+    sections: Sequence[Section],
 ) -> dict[str, bytes]:
     """``report.html``, and each of its pictures as a file of its own."""
     template = _environment().get_template("page.html")

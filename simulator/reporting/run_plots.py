@@ -115,8 +115,12 @@ def scores(ax: Axes, data: RunData, fleet: str | None) -> None:
     rows = rows_of(data.scores, data, fleet)
     if rows.empty:
         raise InputError("This fleet has no scores: only a regulation signal is scored.")
-    ax.plot(rows["hour"], rows["score"], "o-", color=BLACK, linewidth=2, markersize=4, label="score")
-    for index, (part, marker) in enumerate({"correlation": "^", "delay": "s", "precision": "v"}.items()):
+    ax.plot(
+        rows["hour"], rows["score"], "o-", color=BLACK, linewidth=2, markersize=4, label="score"
+    )
+    for index, (part, marker) in enumerate(
+        {"correlation": "^", "delay": "s", "precision": "v"}.items()
+    ):
         shape: dict[str, Any] = {"marker": marker, "markersize": 3, "linewidth": 0.8}
         ax.plot(rows["hour"], rows[part], color=style.colour(index), label=part, **shape)
     ax.axhline(0.75, color=RED, linestyle=":", label="qualifies")
@@ -132,10 +136,14 @@ def _bin_edges(values: np.ndarray, most_bins: int = 40) -> np.ndarray:
     distinct = np.unique(values.round(9))
     step = np.diff(distinct).min() if distinct.size > 1 else 1.0
     width = step * np.ceil((np.ptp(distinct) / step + 1) / most_bins)
-    return np.asarray(distinct[0] - step / 2 + width * np.arange((np.ptp(distinct) + step / 2) // width + 2))
+    return np.asarray(
+        distinct[0] - step / 2 + width * np.arange((np.ptp(distinct) + step / 2) // width + 2)
+    )
 
 
-def _line(ax: Axes, rows: pd.DataFrame, column: str, label: str, colour: str, linewidth: float = 1) -> None:
+def _line(
+    ax: Axes, rows: pd.DataFrame, column: str, label: str, colour: str, linewidth: float = 1
+) -> None:
     x, y = style.thinned(style.day_numbers(rows["time"]), rows[column].to_numpy())
     ax.plot(x, y, label=label, color=colour, linewidth=linewidth)
 

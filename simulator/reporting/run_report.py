@@ -108,7 +108,9 @@ def _fleet_sections(data: RunData, name: str, stem: str) -> Iterator[Section]:
         pictures.append(Picture(f"{stem}-scores", "The score and its three parts.", image))
         hours = run_plots.rows_of(data.scores, data, name).drop(columns="fleet")
         columns = {str(key): str(key).capitalize() for key in hours}
-        grids.append(grid_of("PJM-style score", columns, hours.rename(columns=str).to_dict("records")))
+        grids.append(
+            grid_of("PJM-style score", columns, hours.rename(columns=str).to_dict("records"))
+        )
     text = "Close-ups show the stretch with the largest tracking error." if window else ""
     yield Section(f"{name}: tracking", text, pictures, grids)
     if "service" in figures:
@@ -126,7 +128,10 @@ def _service_section(data: RunData, name: str, stem: str) -> Section:
     listed = run_plots.rows_of(data.loads, data, name)
     pictures = [histogram(c) for c in _SERVICE_PLOTS if c in listed and listed[c].notna().any()]
     rows = [
-        [label, *(cell(side.get(key, {}).get(end)) for side in (served, alone) for end in served[key])]
+        [
+            label,
+            *(cell(side.get(key, {}).get(end)) for side in (served, alone) for end in served[key]),
+        ]
         for key, label in run_plots.SERVICE_LABELS.items()
         if key in served
     ]
@@ -137,7 +142,9 @@ def _service_section(data: RunData, name: str, stem: str) -> Section:
             f" The plots and the fleet left alone are a random sample of {figures['loads_listed']:,} "
             f"loads; the table's first three columns cover all {figures['simulated']:,}."
         )
-    return Section(f"{name}: what owners felt", text, pictures, [Grid("Over the loads", header, rows)])
+    return Section(
+        f"{name}: what owners felt", text, pictures, [Grid("Over the loads", header, rows)]
+    )
 
 
 def _busiest(times: "pd.Series[Any]", values: "pd.Series[float]", rows: int) -> _Window | None:
@@ -151,16 +158,27 @@ def _busiest(times: "pd.Series[Any]", values: "pd.Series[float]", rows: int) -> 
 
 
 def _with_close_up(
-    name: str, caption: str, plot: Callable[..., None], data: RunData, window: _Window | None, *args: str
+    name: str,
+    caption: str,
+    plot: Callable[..., None],
+    data: RunData,
+    window: _Window | None,
+    *args: str,
 ) -> Iterator[Picture]:
     def whole(ax: Any) -> None:
         plot(ax, data, *args)
         if window:
-            ax.axvspan(*style.day_numbers(pd.Series(window)), color=style.GREY, alpha=0.2, linewidth=0)
+            ax.axvspan(
+                *style.day_numbers(pd.Series(window)), color=style.GREY, alpha=0.2, linewidth=0
+            )
 
     yield Picture(name, caption, style.png(whole))
     if window:
-        timed = (key for key in ("timeseries", "bands", "balance", "deliveries") if len(getattr(data, key)))
+        timed = (
+            key
+            for key in ("timeseries", "bands", "balance", "deliveries")
+            if len(getattr(data, key))
+        )
         tables: dict[str, Any] = {key: getattr(data, key) for key in timed}
         part = replace(data, **{k: t[t["time"].between(*window)] for k, t in tables.items()})
         image = style.png(lambda ax: plot(ax, part, *args), style.NARROW)

@@ -52,7 +52,8 @@ def sweep_notices(data: SweepData) -> list[str]:
             "peak_share" in key for key in (*summary["keys"], *_fleet_keys(data))
         ),
         "Some fleets are fewer simulated loads, scaled up.": is_sampled,
-        "Some fleets are represented by their mean field.": "mean_field" in set(table.get("engine", ())),
+        "Some fleets are represented by their mean field.": "mean_field"
+        in set(table.get("engine", ())),
         f"{len(summary['failures'])} of {summary['runs']} runs FAILED.": summary["failures"],
     }
     return [text for text, holds in notices.items() if holds]
@@ -63,7 +64,9 @@ def sweep_findings(data: SweepData) -> list[Finding]:
     over = f" over {', '.join(summary['keys'])}" if summary["keys"] else ""
     found = [("Runs", f"{summary['runs']:,} runs{over}, {summary['replicates']} at each point.")]
     for name, rows in data.table[data.table["error"].isna()].groupby("fleet", sort=False):
-        found += [(f"{name}: {topic}", text) for topic, text in _fleet_findings(rows, summary["keys"])]
+        found += [
+            (f"{name}: {topic}", text) for topic, text in _fleet_findings(rows, summary["keys"])
+        ]
     for fit in summary["slopes"]:
         error = f" ± {fit['standard_error']:.3f}" if fit["standard_error"] is not None else ""
         where = f" at {_point(fit['where'])}" if fit["where"] else ""
@@ -90,11 +93,15 @@ def plot_sweep(ax: Axes, data: SweepData, figure: str) -> None:
         ax.plot(means.index, means, line, color=style.colour(index), label=label)
         if figure == "switches_per_day" and len(series) <= 2:
             alone = rows.groupby("x")["switches_per_day_alone"].mean()
-            ax.plot(alone.index, alone, ":", color=style.colour(index), label=f"{label}, left alone")
+            ax.plot(
+                alone.index, alone, ":", color=style.colour(index), label=f"{label}, left alone"
+            )
     if figure == "mean_field_gap" and len(series) == len(data.summary["slopes"]) == 1:
         fit, sizes = data.summary["slopes"][0], table.groupby("x")["simulated"].mean()
         fitted = fit["gap_at_one_load"] * sizes ** fit["slope"]
-        ax.plot(sizes.index, fitted, "--", color=style.BLACK, label=f"fit: slope {fit['slope']:.3f}")
+        ax.plot(
+            sizes.index, fitted, "--", color=style.BLACK, label=f"fit: slope {fit['slope']:.3f}"
+        )
     if _spans_decades(table[figure]):
         ax.set_yscale("log")
     if is_numeric and _spans_decades(table["x"]):
@@ -125,20 +132,34 @@ def _fleet_keys(data: SweepData) -> list[str]:
 def _fleet_findings(rows: pd.DataFrame, keys: list[str]) -> Iterator[Finding]:
     if (errors := rows["nrmse"].dropna()).size:
         worst = {key: rows[key][errors.idxmax()] for key in keys}
-        yield "tracking", (
-            f"The error (NRMSE) runs from {percent(errors.min())} to {percent(errors.max())}, with a "
-            f"median of {percent(errors.median())}." + f" It is worst at {_point(worst)}." * bool(keys)
+        yield (
+            "tracking",
+            (
+                f"The error (NRMSE) runs from {percent(errors.min())} to {percent(errors.max())}, with a "
+                f"median of {percent(errors.median())}."
+                + f" It is worst at {_point(worst)}."
+                * bool(keys)
+            ),
         )
     verdicts = rows["mean_field_verdict"].value_counts()
     if checked := verdicts.get("agrees", 0) + verdicts.get("disagrees", 0):
-        yield "mean field", f"{verdicts.get('agrees', 0)} of {checked} runs that could be checked agree."
-    if "switches_per_day" in rows and (switches := rows["switches_per_day"].dropna()).size:
-        yield "owners", (
-            f"Loads switched {number(switches.min())} to {number(switches.max())} times a day "
-            f"({number(rows['switches_per_day_alone'].mean())} if left alone). In "
-            f"{np.count_nonzero(rows['loads_out_of_bounds'] > 0)} runs a load broke its bounds."
+        yield (
+            "mean field",
+            f"{verdicts.get('agrees', 0)} of {checked} runs that could be checked agree.",
         )
-    yield "limits", f"ζ reached a limit in {(rows['saturated_share'] > 0).sum()} of {len(rows)} runs."
+    if "switches_per_day" in rows and (switches := rows["switches_per_day"].dropna()).size:
+        yield (
+            "owners",
+            (
+                f"Loads switched {number(switches.min())} to {number(switches.max())} times a day "
+                f"({number(rows['switches_per_day_alone'].mean())} if left alone). In "
+                f"{np.count_nonzero(rows['loads_out_of_bounds'] > 0)} runs a load broke its bounds."
+            ),
+        )
+    yield (
+        "limits",
+        f"ζ reached a limit in {(rows['saturated_share'] > 0).sum()} of {len(rows)} runs.",
+    )
 
 
 def _point(values: Mapping[str, Any]) -> str:
@@ -152,7 +173,9 @@ def _means(data: SweepData, shown: Mapping[str, str]) -> Grid:
         [*map(cell, names), *(_mean_and_spread(group[figure]) for figure in shown)]
         for names, group in groups[:_MOST_ROWS]
     ]
-    rest = f" These are the first {_MOST_ROWS} points; sweep.csv has all." * (len(groups) > _MOST_ROWS)
+    rest = f" These are the first {_MOST_ROWS} points; sweep.csv has all." * (
+        len(groups) > _MOST_ROWS
+    )
     return Grid(f"Mean ± standard deviation over replicates.{rest}", [*keys, *shown.values()], rows)
 
 

@@ -75,7 +75,9 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
 def earlier_files(folder: Path) -> list[str]:
     with suppress(InputError, TypeError, OSError, ValueError):
         listed, inside = _summary_with_files(folder).get("files", []), folder.resolve()
-        return [n for n in listed if (folder / n).is_file() and inside in (inside / n).resolve().parents]
+        return [
+            n for n in listed if (folder / n).is_file() and inside in (inside / n).resolve().parents
+        ]
     return []
 
 
@@ -129,5 +131,7 @@ def _summary_with_files(folder: Path) -> dict[str, Any]:
 
 
 def _damaged(path: Path, error: Exception) -> InputError:
-    reason = f"it lacks {error}" if isinstance(error, KeyError) else getattr(error, "strerror", None)
+    reason = (
+        f"it lacks {error}" if isinstance(error, KeyError) else getattr(error, "strerror", None)
+    )
     return InputError(f"{path} is missing or damaged ({reason or error}). Run the study again.")

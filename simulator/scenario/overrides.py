@@ -24,7 +24,9 @@ def parse_value(text: str) -> Any:
     """A value typed on the command line: TOML if it reads as that, else text. Empty is None."""
     text = text.strip()
     try:
-        return tomllib.loads(f"value = {text}")["value"] if text and "#" not in text else text or None
+        return (
+            tomllib.loads(f"value = {text}")["value"] if text and "#" not in text else text or None
+        )
     except tomllib.TOMLDecodeError:
         return text
 

@@ -2,7 +2,7 @@
 
 from simulator.errors import InputError
 
-MAX_BYTES = 4 * 2**30
+MAX_BYTES = 2 * 2**30
 MAX_SAMPLES = 64_000_000
 MAX_COLUMNS = 100_000
 

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from simulator.errors import suggest
-from simulator.fields import AnyCase, Number, Seconds, Table
+from simulator.fields import AnyCase, Number, Seconds, Table, Whole
 from simulator.signals.units import parse_unit
 
 Kind = Literal["wind", "net_load", "regulation", "outage"]
@@ -24,6 +24,8 @@ def find_zone(name: str) -> dt.tzinfo:
         return dt.UTC
     if (offset := _FIXED_OFFSET.fullmatch(name)) and int(offset[2]) < 24:
         size = dt.timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        if not size:
+            return dt.UTC
         return dt.timezone(-size if offset[1] == "-" else size)
     try:
         zone = ZoneInfo(name)
@@ -113,8 +115,11 @@ class SignalSettings(Table):
     broadcast, so that the loads learn of it as late as they can."""
 
     duration_s: Seconds | None = Field(None, alias="duration", gt=0)
-    """The length of a synthetic signal: by default 7d of wind, 1d of net load or regulation,
-    and 3h around an outage. A file is cut with `start` and `end` instead."""
+    """How much to use, from `start`. By default all of a file, or 7d of synthetic wind, 1d of net
+    load or regulation, and 3h around an outage."""
+
+    seed: Whole = Field(1, ge=0, le=2**63 - 1)
+    """Decides a synthetic signal. The scenario's own `seed` leaves the signal as it is."""
 
     file: str | None = None
     """An operator's file, relative to the scenario file. Without it the signal is synthetic."""
@@ -144,7 +149,8 @@ class SignalSettings(Table):
     daylight saving. By default what the file says, else the operator's zone, else UTC."""
 
     date: Annotated[str, BeforeValidator(_spell_day)] | None = None
-    """The day of a file that gives only times of day. By default, a date in its title or name."""
+    """The day of a file that gives only times of day. By default, a date in its title or name.
+    Of a file with dates, only this day is read."""
 
     start: Moment | None = None
     """The first time to use, on the file's own clock: "2014-11-18" or "2014-11-18 06:00"."""

@@ -1,11 +1,12 @@
 """An evenly sampled record, with the account of where it came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Integers
 from simulator.signals.settings import Kind
 from simulator.signals.units import MW, is_share
 
@@ -29,8 +30,8 @@ class Signal:
     forecast_column: str | None = None
     unit: str = MW
     """The unit in which the source was written, before conversion."""
-    filled: int = 0
-    """How many of `values` are interpolated."""
+    interpolated: Integers = field(default_factory=lambda: np.empty(0, int))
+    """The indices of the `values` that the source lacks."""
     synthetic: bool = False
     checksum: str | None = None
     """The SHA-256 of the input, which a synthetic signal does not have."""
@@ -52,7 +53,11 @@ class Signal:
         return pd.Timedelta(microseconds=round(self.step_s * 1e6))
 
     def describe(self) -> dict[str, Any]:
-        """What was understood, ready for JSON. `end` is the time of the last sample."""
+        """What was understood, ready for JSON. `end` is the time of the last sample.
+
+        The least, mean and most leave out the samples that were interpolated.
+        """
+        measured = np.delete(self.values, self.interpolated)
         return {
             "source": self.source,
             "kind": self.kind,
@@ -61,13 +66,13 @@ class Signal:
             "unit": self.unit,
             "time_zone": self.time_zone,
             "samples": len(self.values),
-            "filled": self.filled,
+            "filled": self.interpolated.size,
             "step_s": self.step_s,
             "start": self.start.isoformat(),
             "end": (self.start + (len(self.values) - 1) * self._step).isoformat(),
-            "min": float(self.values.min()),
-            "mean": float(self.values.mean()),
-            "max": float(self.values.max()),
+            "min": float(measured.min()),
+            "mean": float(measured.mean()),
+            "max": float(measured.max()),
             "synthetic": self.synthetic,
             "checksum": self.checksum,
             "notes": list(self.notes),

@@ -1,24 +1,71 @@
 """Where a study's signal comes from, and what it asks of the grid."""
 
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
 import pandas as pd
 
 from simulator.arrays import Floats
 from simulator.errors import InputError
-from simulator.signals.settings import SignalSettings
+from simulator.signals.reading import frames
+from simulator.signals.reading.files import read_bytes, sheets_in
+from simulator.signals.reading.reader import signal_in
+from simulator.signals.settings import Kind, SignalSettings
 from simulator.signals.signal import Signal
-from simulator.signals.synthetic import synthetic_signal
+from simulator.signals.units import MW, PER_UNIT
+from simulator.validating import validate_table
+
+SignalData = pd.Series | pd.DataFrame
+SignalSource = str | os.PathLike[str] | SignalData
+"""An operator's file, or a pandas object whose index or one of whose columns holds the times."""
 
 _FILE_KEYS = ("column", "forecast_column", "time_column", "where", "sheet", "unit")
 
 
-def load_signal(
-    settings: SignalSettings, seed: int, data: pd.Series | pd.DataFrame | None = None
-) -> Signal:
+def read_signal(source: SignalSource, **settings: Any) -> Signal:
+    """Read a file, or a pandas Series or DataFrame, as a study would.
+
+    The `settings` are the keys of a scenario's ``[signal]``. Without ``kind``, the file decides it.
+    """
+    given = {key: value for key, value in settings.items() if value is not None}
+    checked = validate_table(SignalSettings, given, "signal")
+    kind = checked.kind if "kind" in checked.model_fields_set else None
+    return _read(checked_source(source), checked, kind)
+
+
+def load_signal(settings: SignalSettings, data: SignalData | None = None) -> Signal:
     """The signal in `data` if given, else in `settings.file`, else a synthetic one."""
+    if (source := settings.file if data is None else data) is not None:
+        return _read(source, settings, settings.kind)
     for key in _FILE_KEYS:
         if getattr(settings, key) not in (None, "none"):
             raise InputError(f"signal.{key} describes a file, but signal.file is not set.")
-    return synthetic_signal(settings, seed)
+    from simulator.signals.synthetic import synthetic_signal  # SciPy's filters are slow to import.
+
+    return synthetic_signal(settings)
+
+
+def checked_source(source: SignalSource) -> str | SignalData:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    if not isinstance(source, SignalData):
+        raise InputError(
+            f"A signal must be a path, or a pandas Series or DataFrame, not {type(source).__name__}."
+        )
+    return source
+
+
+def write_signal(signal: Signal, path: Path) -> None:
+    """As a plain file, which reads back the same with no setting but its kind."""
+    unit = MW if signal.in_mw else PER_UNIT
+    columns = {f"{signal.kind} ({unit})": signal.values}
+    if signal.forecast is not None:
+        columns[f"{signal.kind} forecast ({unit})"] = signal.forecast
+    pd.DataFrame(columns, signal.times).to_csv(path)
 
 
 def grid_need_mw(signal: Signal, settings: SignalSettings) -> tuple[Floats, Floats | None]:
@@ -30,3 +77,29 @@ def grid_need_mw(signal: Signal, settings: SignalSettings) -> tuple[Floats, Floa
         return values if signal.in_mw else settings.regulation_mw * values
 
     return need_mw(signal.values), None if signal.forecast is None else need_mw(signal.forecast)
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Completes the reader's errors with what was being read."""
+    try:
+        yield
+    except InputError as error:
+        ending = "" if str(error).endswith((".", "?")) else "."
+        raise InputError(f"Cannot read {source}: {error}{ending}") from None
+
+
+def _read(source: str | SignalData, settings: SignalSettings, kind: Kind | None) -> Signal:
+    if isinstance(source, str):
+        with naming(source):
+            data = read_bytes(Path(source).expanduser())
+            sheets, checksum = sheets_in(data, settings.encoding), hashlib.sha256(data).hexdigest()
+            del data
+            return signal_in(sheets, settings, kind, source, checksum)
+    name = f"a pandas {type(source).__name__}"
+    with naming(name):
+        frame = frames.frame_of(source)
+        cells = frames.frame_cells(frame)
+        zone = settings.time_zone or frames.frame_zone(frame)
+        settings = settings.model_copy(update={"time_zone": zone})
+        return signal_in([cells], settings, kind, name, frames.frame_checksum(cells))

@@ -99,12 +99,12 @@ _RECIPES: dict[Kind, _Recipe] = {
 }
 
 
-def synthetic_signal(settings: SignalSettings, seed: int) -> Signal:
-    """The signal of `settings.kind` for this seed."""
+def synthetic_signal(settings: SignalSettings) -> Signal:
+    """The signal of `settings.kind` for `settings.seed`."""
     recipe = _RECIPES[settings.kind]
     start, samples = _span(settings, recipe)
     # The kind is part of the seed, so that no other use of the same seed draws these numbers.
-    streams = np.random.default_rng([seed, *settings.kind.encode()])
+    streams = np.random.default_rng([settings.seed, *settings.kind.encode()])
 
     def noise(*memories_s: float) -> Floats:
         return _coloured_noise(streams.spawn(1)[0], samples, np.array(memories_s) / recipe.step_s)

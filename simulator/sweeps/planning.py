@@ -19,8 +19,7 @@ from simulator.scenario.loading import load_scenario
 from simulator.scenario.overrides import paths_of, plain, value_at
 from simulator.scenario.schema import Scenario
 from simulator.signals.signal import Signal
-from simulator.signals.source import load_signal
-from simulator.study import SignalData
+from simulator.signals.source import SignalData, load_signal
 
 MOST_RUNS = 100_000
 
@@ -89,7 +88,7 @@ def plan_runs(
         try:
             scenario = load_scenario(tables, point, extensions)
             if (settings := scenario.signal.model_dump_json()) not in signals:
-                signals[settings] = load_signal(scenario.signal, 1, data)
+                signals[settings] = load_signal(scenario.signal, data)
             _check_point(scenario, signals[settings], extensions, is_local)
         except InputError as error:
             where = ", ".join(f"{key} = {value}" for key, value in point.items())
@@ -100,7 +99,9 @@ def plan_runs(
     return runs
 
 
-def _check_point(scenario: Scenario, signal: Signal, extensions: Extensions, is_local: bool) -> None:
+def _check_point(
+    scenario: Scenario, signal: Signal, extensions: Extensions, is_local: bool
+) -> None:
     if is_local:  # A cluster's machines may be larger than this one.
         limits.check_run(scenario, signal)
     schedule_for(scenario, signal)
@@ -128,7 +129,9 @@ def _replicates(
             values={key: value_at(tables, key) for key in point},
             replicate=replicate,
             seed=seed,
-            fingerprint=digest([_essence(tables), seed, engines, inputs, version("demand-dispatch")])[:16],
+            fingerprint=digest(
+                [_essence(tables), seed, engines, inputs, version("demand-dispatch")]
+            )[:16],
             tables=tables,
             signal=signal,
             logs=logs,

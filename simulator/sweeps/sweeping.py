@@ -20,7 +20,8 @@ from simulator.results.data import SweepData
 from simulator.results.folder import check_folder
 from simulator.scenario.loading import ScenarioSource, load_scenario, scenario_tables
 from simulator.scenario.schema import Scenario, Sweep
-from simulator.study import SignalSource, with_signal
+from simulator.signals.source import SignalSource
+from simulator.study import with_signal
 from simulator.sweeps.cluster import run_on_cluster
 from simulator.sweeps.journal import append_to_journal, read_journal
 from simulator.sweeps.local import run_locally
@@ -130,7 +131,9 @@ def run_sweep(plan: SweepPlan, folder: Path | None, overwrite: bool, progress: b
     if folder:
         from simulator.reporting.sweep_report import sweep_report  # matplotlib is slow to import.
 
-        given = runs[0].signal if plan.is_signal_given and len(data.summary["signals"]) == 1 else None
+        given = (
+            runs[0].signal if plan.is_signal_given and len(data.summary["signals"]) == 1 else None
+        )
         storage.save_sweep(data, sweep_report(data), given, folder, overwrite)
     return data
 

@@ -1,0 +1,158 @@
+"""From sheets of cells to a `Signal`."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+
+from simulator.errors import InputError, suggest
+from simulator.signals.reading.cells import Cells
+from simulator.signals.reading.columns import NoColumn
+from simulator.signals.reading.samples import Samples, Span, even_times, filled_in, in_order
+from simulator.signals.reading.series import Series, joined_samples, series_in
+from simulator.signals.reading.table import NoTable, find_table
+from simulator.signals.reading.zones import SECOND
+from simulator.signals.settings import Kind, SignalSettings, find_zone, resolve_moment
+from simulator.signals.signal import Signal
+from simulator.signals.units import MW, PER_UNIT, is_energy, is_share, scale_of
+
+_FOREVER = 2**62
+_LARGEST_SHARE = 1.001  # Rounding may take a regulation signal just past 1.
+_LARGEST_MW = 1e9
+
+
+def signal_in(
+    sheets: list[Cells], settings: SignalSettings, kind: Kind | None, source: str, checksum: str
+) -> Signal:
+    """Without a `kind`, the file decides it."""
+    notes: list[str] = []
+    parts = _series_by_sheet(sheets, settings, kind, source, notes)
+    first, values = parts[0], joined_samples([part.values for part in parts])
+    span = _span(settings, values, first.is_whole_date)
+    values = in_order(values, span, notes)
+    kind, unit = _kind_and_unit(first, values, settings, notes)
+    times, step = even_times(values, span, is_energy(unit))
+    series, is_filled = filled_in(values, times, settings.max_gap_s)
+    series *= scale_of(unit, step / SECOND)
+    _check_size(series, unit)
+    if (
+        span.start > -_FOREVER
+        and times[0] - span.start >= step
+        or _FOREVER > span.end > times[-1] + step
+    ):
+        notes.append(
+            f"It covers only {values.when(times[0])} to {values.when(times[-1])} of the span."
+        )
+    forecast = None
+    if forecasts := [part.forecast for part in parts if part.forecast]:
+        remedy = ', or set signal.forecast_column = "none"'
+        expected = in_order(joined_samples(forecasts), span, [])
+        forecast, is_guessed = filled_in(expected, times, settings.max_gap_s, remedy)
+        forecast *= scale_of(first.forecast_unit or unit, step / SECOND)
+        if is_guessed.any():
+            notes.append(
+                f"Missing samples of the forecast were interpolated: {is_guessed.sum():,}."
+            )
+    return Signal(
+        kind=kind,
+        values=series,
+        forecast=forecast,
+        start=pd.Timestamp(int(times[0]), unit="us", tz="UTC"),
+        step_s=step / SECOND,
+        time_zone=values.zone,
+        source=source,
+        column=values.label,
+        forecast_column=forecasts[0].label if forecasts else None,
+        unit=unit,
+        interpolated=np.flatnonzero(is_filled),
+        checksum=checksum,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _series_by_sheet(
+    sheets: list[Cells], settings: SignalSettings, kind: Kind | None, source: str, notes: list[str]
+) -> list[Series]:
+    """A sheet that lacks the series is passed over, but one that has it and is faulty is not."""
+    if settings.sheet:
+        names = [cells.sheet for cells in sheets if cells.sheet]
+        sheets = [cells for cells in sheets if cells.sheet.casefold() == settings.sheet.casefold()]
+        if not sheets:
+            raise InputError(
+                f"it has no sheet {settings.sheet!r}. {suggest(settings.sheet, names)}"
+            )
+    file_name = source.replace("\\", "/").rpartition("/")[2]
+    found: dict[str, Series] = {}
+    misses: list[InputError] = []
+    for cells in sheets:
+        try:
+            table = find_table(cells, settings.time_column)
+            found[cells.sheet] = series_in(table, settings, kind, file_name, notes)
+        except (NoTable, NoColumn) as miss:
+            misses.append(miss)
+    if not found:
+        raise min(
+            misses, key=lambda miss: isinstance(miss, NoTable), default=NoTable("it is empty")
+        )
+    parts = list(found.values())
+    if len({(part.kind, part.unit, part.values.zone) for part in parts}) > 1 or (
+        len({part.values.label.casefold() for part in parts}) > 1 and not parts[0].is_whole_date
+    ):
+        raise InputError(f"its sheets hold different series. Set signal.sheet: {', '.join(found)}")
+    if len(sheets) > 1:
+        notes.append(f"Of its {len(sheets)} sheets, these were read: {', '.join(found)}.")
+    return parts
+
+
+def _span(settings: SignalSettings, samples: Samples, is_whole_date: bool) -> Span:
+    if np.isnan(samples.values).all():
+        raise InputError(f"the column {samples.label!r} has no values")
+    first = int(samples.utc[~np.isnan(samples.values)].min())
+    day = settings.date or samples.when(first)[:10]
+
+    def moment(text: str) -> int:
+        when = resolve_moment(text, day, find_zone(samples.zone))
+        return (when - dt.datetime.fromtimestamp(0, dt.UTC)) // dt.timedelta(microseconds=1)
+
+    cuts_a_day = settings.date and not is_whole_date
+    start_text = settings.start or ("00:00" if cuts_a_day else None)
+    end_text = settings.end or ("24:00" if cuts_a_day and not settings.duration_s else None)
+    start = moment(start_text) if start_text else -_FOREVER
+    end = moment(end_text) if end_text else _FOREVER
+    if settings.duration_s:
+        end = min(end, (start if start_text else first) + round(settings.duration_s * SECOND))
+    if end <= start:
+        raise InputError("signal.end must be after signal.start: the end itself is left out")
+    return Span(start, end)
+
+
+def _kind_and_unit(
+    series: Series, values: Samples, settings: SignalSettings, notes: list[str]
+) -> tuple[Kind, str]:
+    kind, unit = series.kind, settings.unit or series.unit
+    is_small = np.abs(values.values).max() <= _LARGEST_SHARE
+    if kind is None:
+        is_like_regulation = is_share(unit) if unit else is_small and values.values.min() < 0
+        kind = "regulation" if is_like_regulation else "wind"
+    if unit is None:
+        unit = PER_UNIT if kind == "regulation" else MW
+        notes.append(f"It names no unit, so {unit} is assumed; signal.unit sets one.")
+    if is_share(unit) and kind != "regulation":
+        raise InputError(
+            f"its unit is {unit}, which only a regulation signal can have, and signal.kind is "
+            f"{kind!r}. Change signal.kind, or set signal.unit to a unit of power"
+        )
+    return kind, unit
+
+
+def _check_size(values: np.ndarray, unit: str) -> None:
+    largest = float(np.abs(values).max())
+    if is_share(unit) and largest > _LARGEST_SHARE:
+        raise InputError(
+            f"a regulation signal runs from −1 to 1, and this one reaches {largest:g}. Set "
+            'signal.unit, to "MW" or "%"'
+        )
+    if largest > _LARGEST_MW:
+        raise InputError(
+            f"it reaches {largest:g} MW, more than any grid. Check it, or set signal.unit"
+        )

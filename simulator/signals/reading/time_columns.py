@@ -1,0 +1,103 @@
+"""Which columns of a table hold its times."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simulator.arrays import Integers
+from simulator.fields import HOUR_S
+from simulator.signals.reading.cells import Cells
+from simulator.signals.reading.labels import find_label, words
+from simulator.signals.reading.numbers import plain_numbers
+from simulator.signals.reading.spelling import Stamp, read_stamp
+from simulator.signals.reading.stamps import Stamps, date_and_time, read_numeric_stamps, read_stamps
+
+TIME_LABEL = re.compile(
+    r"(?<![a-z])(time|date|datum|zeit|hour|elapsed|epoch|unix|seconds|minutes)|^t(\W|_|$)",
+    re.IGNORECASE,
+)
+END_LABEL = re.compile(r"\b(end|ende|ending|to|bis|he|hourending)\b")
+
+_HOUR_LABEL = re.compile(r"\b(hour|hr|he|hourending|stunde)\b")
+_SAMPLED_ROWS, _MOST_COLUMNS = 60, 1_000
+
+
+@dataclass(frozen=True)
+class Times:
+    columns: list[int]
+    """The one that was read first, then every other that holds times and so is not data."""
+    label: str
+    stamps: Stamps
+
+
+def read_times(cells: Cells, rows: Integers, labels: list[str], wanted: str | None) -> Times | None:
+    """By default, beginnings rather than ends, and UTC rather than a local clock."""
+    sampled = rows[:: rows.size // _SAMPLED_ROWS + 1]
+    sampled = np.union1d(sampled, rows[:_SAMPLED_ROWS])
+    found = {
+        column: stamps
+        for column in range(min(len(labels), _MOST_COLUMNS))
+        if (stamps := list(filter(None, map(read_stamp, cells.at(sampled, column).to_pylist()))))
+    }
+    most = max(map(len, found.values()), default=0)
+    preferred = sorted(range(len(labels)), key=lambda column: _rank(words(labels[column])))
+    if wanted:
+        chosen = labels.index(find_label(wanted, labels, "signal.time_column"))
+        preferred = [chosen, *(c for c in preferred if _complements(found, chosen, c))]
+
+    def first(fits: Callable[[list[Stamp]], bool], often: bool = True) -> int | None:
+        columns = (c for c in preferred if c in found and (2 * len(found[c]) > most or not often))
+        return next((column for column in columns if fits(found[column])), None)
+
+    def times(stamps: Stamps, *read: int) -> Times:
+        return Times([*read, *found], " ".join(labels[column] for column in read), stamps)
+
+    whole = first(lambda stamps: _has_dates(stamps) and _has_clocks(stamps))
+    date, clock = first(_has_dates, often=False), first(_has_clocks)
+    if whole is not None:
+        return times(read_stamps(cells.at(rows, whole)), whole)
+    if clock is not None and date is not None:
+        texts = date_and_time(cells.at(rows, date), cells.at(rows, clock))
+        return times(read_stamps(texts), clock, date)
+    if clock is not None:
+        return times(read_stamps(cells.at(rows, clock)), clock)
+    if date is not None and 2 * len(found[date]) > sampled.size // 2:
+        stamps = read_stamps(cells.at(rows, date))
+        for column in (c for c, label in enumerate(labels) if _HOUR_LABEL.search(words(label))):
+            hours = plain_numbers(cells.at(rows, column))
+            if column != date and 0 <= np.fmin.reduce(hours) <= np.fmax.reduce(hours) <= 24:
+                numbered = times(
+                    replace(stamps, clock_s=stamps.clock_s + HOUR_S * hours), column, date
+                )
+                counts_from_one = np.fmin.reduce(hours) == 1 and np.fmax.reduce(hours) == 24
+                return replace(numbered, label=numbered.label + " (ending)" * bool(counts_from_one))
+        return times(stamps, date)
+    for column in preferred[:1] if wanted else preferred:
+        if wanted or TIME_LABEL.search(labels[column]):
+            if numeric := read_numeric_stamps(cells.at(rows, column), labels[column]):
+                return times(numeric, column)
+    return None
+
+
+def _rank(label: str) -> tuple[bool, bool, bool]:
+    is_about_the_file = bool(re.search(r"publish|creat|issued|updated|export", label))
+    return is_about_the_file, bool(END_LABEL.search(label)), not re.search(r"\b(utc|gmt)\b", label)
+
+
+def _has_dates(stamps: list[Stamp]) -> bool:
+    return 2 * sum(bool(stamp.order) for stamp in stamps) > len(stamps)
+
+
+def _has_clocks(stamps: list[Stamp]) -> bool:
+    """A column in which every time is midnight holds only dates."""
+    return any(s.hour > 0 or s.second or (s.hour == 0 and not s.order) for s in stamps)
+
+
+def _complements(found: dict[int, list[Stamp]], chosen: int, other: int) -> bool:
+    """Whether one column has the dates, and the other the times of day."""
+    if chosen not in found or other not in found:
+        return False
+    pair = found[chosen], found[other]
+    return sum(map(_has_dates, pair)) == sum(map(_has_clocks, pair)) == 1
