@@ -97,7 +97,7 @@ class MixedMeanField:
             member.advance(zeta)
 
     def autocovariance(self, lags: int) -> Floats:
-        return self._noise_weights @ np.array([each.autocovariance(lags) for each in self.members])
+        return np.asarray(self._noise_weights @ [m.autocovariance(lags) for m in self.members])
 
 
 def checked_shares(values: Sequence[float] | Floats, classes: int) -> Floats:

@@ -122,7 +122,7 @@ class Plant:
         return self.response(zeta, omega) * np.exp(-1j * omega * (1 + self.loop_delay_steps))
 
     def operating_point(self, zeta: float = 0.0) -> OperatingPoint:
-        """Mean power, gain, passivity and phase. σ² is averaged over the classes by their shares."""
+        """Mean power, gain, passivity and phase. σ² is the classes' mean, by their shares."""
         classes = self.linearizations(zeta)
         variance = float(self.shares @ [each.variance for each in classes])
         return OperatingPoint(

@@ -49,5 +49,5 @@ def start(
     extensions: Extensions | None = None,
     threads: int | None = None,
 ) -> Simulation:
-    """Set a study up, to be advanced from outside by `Simulation.step`. Arguments are as in `run`."""
+    """Set a study up, to be advanced by `Simulation.step`. Arguments are as in `run`."""
     return Simulation(prepare(scenario, overrides, signal, extensions), threads)

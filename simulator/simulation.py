@@ -103,7 +103,7 @@ class Simulation:
         with one_blas_thread():
             data = collect(study.scenario, study.signal, self._schedule, model, reruns)
         data.summary["driven_from_outside"] = self._is_driven
-        return Result(**vars(data) | {"given_signal": study.given_signal})
+        return Result(**vars(replace(data, given_signal=study.given_signal)))
 
     def _design(self, name: str, table: Fleet) -> FleetDesign:
         return design_fleet(name, table, self._study.scenario.seed, self._study.extensions)

@@ -21,7 +21,7 @@ _FLAT = 1e-9  # A window whose spread is this share of the peak has no shape to 
 def samples_every_10_s(values: Floats, step_s: float, duration_s: float) -> Floats:
     """Of a series that holds each value for `step_s`: its value at every tenth second."""
     times_s = np.arange(0, duration_s, SAMPLE_S)
-    return values[np.floor(np.round(times_s / step_s, 6)).astype(int)]
+    return np.asarray(values[np.floor(np.round(times_s / step_s, 6)).astype(int)])
 
 
 def hourly_scores(signal: Floats, response: Floats) -> pd.DataFrame:

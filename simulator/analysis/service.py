@@ -13,7 +13,7 @@ from simulator.engines.threads import Threads
 from simulator.grid.fleet import FleetAgent
 
 MOST_ROWS = 100_000
-"""A larger fleet is shown by its first so many loads. Loads are alike, so they are a fair sample."""
+"""A larger fleet is shown by its first so many loads. Loads are alike, so that is a fair sample."""
 
 ALONE = "_alone"
 """The ending of the columns and figures of the fleet left alone."""

@@ -1,4 +1,4 @@
-"""The benchmark. Each speed is a ratio of two times taken in turns, so it carries across machines."""
+"""The benchmark. Each speed is a ratio of two times taken in turns, on one machine."""
 
 import math
 import platform

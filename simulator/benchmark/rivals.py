@@ -58,12 +58,8 @@ class NumpyThermostats:
     """In single precision and in place, like the kernel."""
 
     def __init__(self, cohort: Cohort, physics: ThermalPhysics) -> None:
-        self._cohort, self._physics, self._rng, self._tick = (
-            cohort,
-            physics,
-            np.random.default_rng(0),
-            0,
-        )
+        self._cohort, self._physics = cohort, physics
+        self._rng, self._tick = np.random.default_rng(0), 0
         strain_c, on, self._stored = start.thermal_states(cohort, physics)
         self._strain_c, self._on = strain_c.astype(np.float32), on.astype(bool)
         self._least_c, self._most_c = self._strain_c.copy(), self._strain_c.copy()
@@ -82,7 +78,7 @@ class NumpyThermostats:
             switched = np.flatnonzero(wants_on != self._on)
             self.records.note(switched, self._on[switched], self._tick)
             self._on, self._tick = wants_on, self._tick + 1
-            ran += np.count_nonzero(wants_on)
+            ran += int(np.count_nonzero(wants_on))
             strain_c *= np.float32(physics.decay)
             strain_c += np.float32(physics.rise_c) - np.float32(physics.pull_c) * wants_on
             strain_c += np.float32(physics.noise_c) * self._rng.standard_normal(

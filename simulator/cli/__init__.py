@@ -4,6 +4,7 @@ Each command imports what it needs when it runs, so that ``--help`` answers at o
 """
 
 import sys
+from collections.abc import Callable
 
 import typer
 
@@ -18,11 +19,21 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (studies.run, studies.sweep, studies.capacity, inspecting.design, inspecting.signal):
-    app.command()(command)
-app.command("list")(inspecting.list_studies)
-for command in (inspecting.new, showing.report, showing.figures, showing.gallery, showing.bench):
-    app.command()(command)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "run": studies.run,
+    "sweep": studies.sweep,
+    "capacity": studies.capacity,
+    "design": inspecting.design,
+    "signal": inspecting.signal,
+    "list": inspecting.list_studies,
+    "new": inspecting.new,
+    "report": showing.report,
+    "figures": showing.figures,
+    "gallery": showing.gallery,
+    "bench": showing.bench,
+}
+for name, command in _COMMANDS.items():
+    app.command(name)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,7 +1,7 @@
 """The compiled loops that advance chain loads.
 
-A load's next state is the first whose cumulative probability exceeds its uniform number. The leading
-byte of that number nearly always decides, so most loads cost one look-up in a *guide table*. The
+A load's next state is the first whose cumulative probability exceeds its uniform number. That
+number's leading byte nearly always decides, so most loads cost one look-up in a *guide table*. The
 rest, and those that change power, are marked in their state's top bit and finished one by one.
 Each pass is a small function of its own, because the compiler vectorizes only simple loops.
 """

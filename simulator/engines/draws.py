@@ -63,7 +63,7 @@ class Draws:
 
     def sampling_and_water(self, step: int, count: int) -> tuple[Floats, Floats]:
         """For each thermostat, the uniform numbers for its decision and for a hot-water draw."""
-        halves = self._words(Purpose.MOVE, step, 0, count).view(np.uint32) * 2.0**-32
+        halves = self._words(Purpose.MOVE, step, 0, count).view(np.uint32).astype(float) / 2**32
         return halves[0::2], halves[1::2]
 
     def noise(self, step: int, physics_steps: int, count: int) -> Floats:

@@ -64,7 +64,7 @@ class IndividualLoads(ABC):
         whole_days = self.steps_done >= self._steps_per_day
         hours_per_tick = 24 / (self._steps_per_day * self._ticks_per_step) if whole_days else np.nan
         switches = field("switches")
-        columns = {
+        columns: dict[str, np.ndarray] = {
             "run_hours_per_day": field("on_ticks") * (DAY_S / HOUR_S / ticks),
             "least_daily_hours": self._fewest_daily_ticks[loads] * hours_per_tick,
             "most_daily_hours": self._most_daily_ticks[loads] * hours_per_tick,

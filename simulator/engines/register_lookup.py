@@ -30,7 +30,7 @@ def is_quick_here() -> bool:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def move_lanes(_: Any, windows: Any, leading_bytes: Any, states: Any, at: Any) -> Any:
-    """Move the 64 one-byte states from index `at`; mark in its top bit each that no window takes."""
+    """Move the 64 one-byte states from `at`; mark in its top bit each that no window takes."""
 
     def generate(context: Any, build: Any, signature: Any, arguments: Any) -> None:
         vector, index = ir.VectorType(ir.IntType(8), LANES), ir.IntType(64)

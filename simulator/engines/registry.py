@@ -16,4 +16,4 @@ def build_engine(name: str, cohort: Cohort, model: mesa.Model, threads: Threads)
         return ThermostatAgents(cohort, physics, model) if physics else ChainAgents(cohort, model)
     if name == "compiled":
         return compiled_engine(cohort, threads)
-    return {"counts": Counts, "mean_field": Limit}[name](cohort)
+    return Counts(cohort) if name == "counts" else Limit(cohort)

@@ -62,8 +62,8 @@ class GridModel(mesa.Model):  # type: ignore[misc]
         self.curtailed_mw = np.zeros(clock.ticks)
         if plan.can_curtail:
             self.curtailed_mw += sum(generator.curtail() for generator in self.generators)
-        self.frequency = plan.frequency and FrequencyModel(
-            plan.frequency, clock.tick_s, clock.ticks
+        self.frequency = (
+            FrequencyModel(plan.frequency, clock.tick_s, clock.ticks) if plan.frequency else None
         )
         # Mesa 3.3 keeps every model alive through this table, which it needs only to make agents.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
@@ -92,7 +92,7 @@ class GridModel(mesa.Model):  # type: ignore[misc]
         """A fleet's present power minus its baseline."""
         fleet = self.fleets[name]
         deviation = fleet.power.item(fleet.rows_done - 1) - self.authority.loops[name].baseline
-        return deviation * fleet.design.nameplate_mw
+        return float(deviation * fleet.design.nameplate_mw)
 
     def _next_broadcast(self, tick: int) -> int:
         return min(self.plan.clock.ticks, *((tick // each + 1) * each for each in self._strides))

@@ -13,10 +13,10 @@ def capacity_findings(answer: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield (
             "Capacity",
             (
-                f"None: at no scale does {answer['fleet']} keep both its bounds and an error within "
-                f"{percent(answer['max_nrmse'])}. The least error was {percent(best['nrmse'])}, at a peak "
-                f"of {percent(best['peak_share'])} of nameplate. Try more loads, another feedback law, "
-                "or a larger --max-nrmse."
+                f"None: at no scale does {answer['fleet']} keep both its bounds and an error "
+                f"within {percent(answer['max_nrmse'])}. The least error was "
+                f"{percent(best['nrmse'])}, at a peak of {percent(best['peak_share'])} of "
+                "nameplate. Try more loads, another feedback law, or a larger --max-nrmse."
             ),
         )
         return
@@ -24,8 +24,9 @@ def capacity_findings(answer: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         "Capacity",
         (
             f"{answer['count']:,} loads carry {percent(answer['band_scale'])} of the band "
-            f"{answer['band']}, peaking at {percent(answer['peak_share'])} of their nameplate, with an "
-            f"error of {percent(answer['nrmse'])} (at most {percent(answer['max_nrmse'])} was asked)."
+            f"{answer['band']}, peaking at {percent(answer['peak_share'])} of their nameplate, "
+            f"with an error of {percent(answer['nrmse'])} (at most {percent(answer['max_nrmse'])} "
+            "was asked)."
         ),
     )
     yield (
@@ -37,7 +38,8 @@ def capacity_findings(answer: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         "The full band",
         (
             f"About {number(count)} loads, or a battery of "
-            f"{number(answer['full_band_battery_mw'])} MW and {number(answer['full_band_battery_mwh'])} MWh."
+            f"{number(answer['full_band_battery_mw'])} MW and "
+            f"{number(answer['full_band_battery_mwh'])} MWh."
         ),
     )
     yield "Owners", " ".join(_owners(answer))

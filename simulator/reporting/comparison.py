@@ -56,9 +56,8 @@ def _plot_errors(ax: Axes, runs: Mapping[str, RunData], fleet: str) -> None:
     for index, (label, run) in enumerate(having.items()):
         rows = run_plots.rows_of(run.timeseries, run, fleet)
         days = style.day_numbers(rows["time"])
-        error = (rows["deviation_mw"] - rows["reference_mw"]) / run.summary["fleets"][fleet][
-            "nameplate_mw"
-        ]
+        nameplate_mw = run.summary["fleets"][fleet]["nameplate_mw"]
+        error = (rows["deviation_mw"] - rows["reference_mw"]) / nameplate_mw
         x, y = style.thinned(24 * (days - days[0]), 100 * np.asarray(error))
         ax.plot(
             x, y, color=style.colour(index), linewidth=0.8, alpha=0.8, label=style.literal(label)
@@ -68,7 +67,7 @@ def _plot_errors(ax: Axes, runs: Mapping[str, RunData], fleet: str) -> None:
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if key not in _TOO_DETAILED:
             flat |= (

@@ -48,8 +48,8 @@ def _notices(summary: _Figures, scenario: _Figures) -> Iterator[str]:
         )
     if summary["foresight"] == "forecast":
         yield (
-            f"The low band reads the forecast “{summary['signal']['forecast_column']}” ahead, which "
-            "is fair only if it was published a day before."
+            f"The low band reads the forecast “{summary['signal']['forecast_column']}” ahead, "
+            "which is fair only if it was published a day before."
         )
     for name, fleet in summary["fleets"].items():
         if peak_share := scenario["fleets"][name].get("peak_share"):
@@ -61,8 +61,8 @@ def _notices(summary: _Figures, scenario: _Figures) -> Iterator[str]:
             yield f"{name} is represented by its mean field: no single load was simulated."
         elif fleet["simulated"] < fleet["count"]:
             yield (
-                f"{name} is {fleet['simulated']:,} simulated loads scaled up to {fleet['count']:,}, "
-                "so it is noisier than the real fleet would be."
+                f"{name} is {fleet['simulated']:,} simulated loads scaled up to "
+                f"{fleet['count']:,}, so it is noisier than the real fleet would be."
             )
     members = [*scenario["fleets"].values(), *scenario["resources"].values()]
     for band in summary["bands"]:
@@ -76,9 +76,9 @@ def _tracking(fleet: _Figures) -> str:
     if fleet["nrmse"] is None:
         return f"Nothing was asked of {who}. They strayed from their baseline by {error}."
     return (
-        f"{who} {'followed' if fleet['nrmse'] < 0.5 else 'did not follow'} a reference that peaks at "
-        f"{number(fleet['reference_peak_mw'])} MW: the error is {percent(fleet['nrmse'])} of the "
-        f"reference (NRMSE), or {error}."
+        f"{who} {'followed' if fleet['nrmse'] < 0.5 else 'did not follow'} a reference that peaks "
+        f"at {number(fleet['reference_peak_mw'])} MW: the error is {percent(fleet['nrmse'])} of "
+        f"the reference (NRMSE), or {error}."
     )
 
 
@@ -86,9 +86,9 @@ def _score(fleet: _Figures) -> str:
     if "score" not in fleet:
         return ""
     return (
-        f"PJM-style score {fleet['score']:.3f} (correlation {fleet['score_correlation']:.3f}, delay "
-        f"{fleet['score_delay']:.3f}, precision {fleet['score_precision']:.3f}). The worst hour, "
-        f"hour {fleet['worst_hour']}, scored {fleet['worst_score']:.3f}; "
+        f"PJM-style score {fleet['score']:.3f} (correlation {fleet['score_correlation']:.3f}, "
+        f"delay {fleet['score_delay']:.3f}, precision {fleet['score_precision']:.3f}). The worst "
+        f"hour, hour {fleet['worst_hour']}, scored {fleet['worst_score']:.3f}; "
         f"{fleet['hours_qualifying']} of {fleet['hours_scored']} hours reach the qualifying 0.75."
     )
 
@@ -102,8 +102,8 @@ def _mean_field(fleet: _Figures) -> str:
         "outside_model": "No verdict: the loads' guards are outside the mean-field model.",
     }[fleet["mean_field_verdict"]]
     text = (
-        f"{verdict} The gap is {percent(fleet['mean_field_gap'])} of nameplate; sampling noise alone "
-        f"would give about {percent(fleet['sampling_noise'])}, and at most "
+        f"{verdict} The gap is {percent(fleet['mean_field_gap'])} of nameplate; sampling noise "
+        f"alone would give about {percent(fleet['sampling_noise'])}, and at most "
         f"{percent(fleet['mean_field_gap_limit'])}."
     )
     if "paper_chain_gap" in fleet:
@@ -122,7 +122,9 @@ def owners(fleet: _Figures) -> Iterator[str]:
             f"({number(alone['excursion_c']['max'], 2)} °C if left alone)."
         )
     elif "least_daily_hours" in served:
-        yield f"Daily run time was {_daily(served)} ({_daily(alone)} if left alone)."
+        yield f"Daily run time: {_daily(served)}. Left alone: {_daily(alone)}."
+    else:
+        yield f"Run time, at a daily rate: {_mean_daily(served)}. Left alone: {_mean_daily(alone)}."
     if "draw_excursion_c" in served:
         yield (
             f"Apart from that, hot-water draws left tanks up to "
@@ -141,8 +143,16 @@ def owners(fleet: _Figures) -> Iterator[str]:
 
 
 def _daily(service: _Figures) -> str:
-    least, most = service["least_daily_hours"]["min"], service["most_daily_hours"]["max"]
-    return f"{number(least)} to {number(most)} h"
+    least, most = service["least_daily_hours"], service["most_daily_hours"]
+    return (
+        f"{number(least['mean'])} to {number(most['mean'])} h for the average load, and "
+        f"{number(least['min'])} to {number(most['max'])} h at the extremes"
+    )
+
+
+def _mean_daily(service: _Figures) -> str:
+    hours = service["run_hours_per_day"]
+    return f"{number(hours['min'])} to {number(hours['max'])} h"
 
 
 def _limits(fleet: _Figures) -> Iterator[str]:
@@ -160,6 +170,6 @@ def _limits(fleet: _Figures) -> Iterator[str]:
         if fleet.get(f"nrmse_{key}") is not None:
             yield f"{what} the error would be {percent(fleet[f'nrmse_{key}'])}."
     if fleet.get("estimate_error") is not None:
-        yield f"The authority knew the power within {percent(fleet['estimate_error'])} of nameplate."
+        yield f"The authority's estimate erred by {percent(fleet['estimate_error'])} of nameplate."
     if fleet.get("pin_rebound_mw") is not None:
         yield f"When the pin was released, power rebounded by {number(fleet['pin_rebound_mw'])} MW."

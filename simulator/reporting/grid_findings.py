@@ -33,10 +33,8 @@ def grid_findings(data: RunData) -> Iterator[tuple[str, str]]:
         each = ", ".join(
             f"{name} {percent(band['left_over_share'])}" for name, band in fast.items()
         )
-        yield (
-            "Bands",
-            f"Left over, as a share of the RMS asked: {each}; together {percent(left_mw / asked_mw)}.",
-        )
+        together = f"; together {percent(left_mw / asked_mw)}" * (len(fast) > 1)
+        yield "Bands", f"Left over, as a share of the RMS asked: {each}{together}."
 
 
 def _frequency(grid: _Figures, bare: _Figures, band_hz: float) -> str:
@@ -50,8 +48,8 @@ def _frequency(grid: _Figures, bare: _Figures, band_hz: float) -> str:
         )
 
     return (
-        f"The nadir was {grid['nadir_hz']:.3f} Hz, and frequency {recovery(grid)}. Without flexible "
-        f"loads: {bare['nadir_hz']:.3f} Hz, and it {recovery(bare)}."
+        f"The nadir was {grid['nadir_hz']:.3f} Hz, and frequency {recovery(grid)}. Without "
+        f"flexible loads: {bare['nadir_hz']:.3f} Hz, and it {recovery(bare)}."
     )
 
 
@@ -86,8 +84,8 @@ def _generators(grid: _Figures, bare: _Figures) -> str:
 def _recharge(fleet: _Figures) -> str:
     debt_mwh, final_mwh = fleet["peak_debt_mwh"], fleet["final_debt_mwh"]
     return (
-        f"The loads shed up to {number(fleet['largest_shed_mw'])} MW and lent {number(debt_mwh)} MWh. "
-        f"They rebounded by at most {number(fleet['rebound_peak_mw'])} MW, and their net energy ended "
-        f"at {number(final_mwh)} MWh"
+        f"The loads shed up to {number(fleet['largest_shed_mw'])} MW and lent {number(debt_mwh)} "
+        f"MWh. They rebounded by at most {number(fleet['rebound_peak_mw'])} MW, and their net "
+        f"energy ended at {number(final_mwh)} MWh"
         + (f", {percent(abs(final_mwh) / debt_mwh)} of that peak." if debt_mwh else ".")
     )

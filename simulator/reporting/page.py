@@ -42,7 +42,7 @@ class Section:
     code: str = ""
 
 
-def grid_of(caption: str, columns: Mapping[str, str], rows: Iterable[Mapping[str, Any]]) -> Grid:
+def grid_of(caption: str, columns: Mapping[str, str], rows: Iterable[Mapping[Any, Any]]) -> Grid:
     """`columns` gives the heading for each key to show."""
     cells = [[cell(row.get(key)) for key in columns] for row in rows]
     return Grid(caption, list(columns.values()), cells)

@@ -108,9 +108,7 @@ def _fleet_sections(data: RunData, name: str, stem: str) -> Iterator[Section]:
         pictures.append(Picture(f"{stem}-scores", "The score and its three parts.", image))
         hours = run_plots.rows_of(data.scores, data, name).drop(columns="fleet")
         columns = {str(key): str(key).capitalize() for key in hours}
-        grids.append(
-            grid_of("PJM-style score", columns, hours.rename(columns=str).to_dict("records"))
-        )
+        grids.append(grid_of("PJM-style score", columns, hours.to_dict("records")))
     text = "Close-ups show the stretch with the largest tracking error." if window else ""
     yield Section(f"{name}: tracking", text, pictures, grids)
     if "service" in figures:
@@ -139,8 +137,9 @@ def _service_section(data: RunData, name: str, stem: str) -> Section:
     text = "Each load's own record, beside that of the same load, with the same luck, left alone."
     if figures["loads_listed"] < figures["simulated"]:
         text += (
-            f" The plots and the fleet left alone are a random sample of {figures['loads_listed']:,} "
-            f"loads; the table's first three columns cover all {figures['simulated']:,}."
+            " The plots and the fleet left alone are a random sample of "
+            f"{figures['loads_listed']:,} loads; the table's first three columns cover all "
+            f"{figures['simulated']:,}."
         )
     return Section(
         f"{name}: what owners felt", text, pictures, [Grid("Over the loads", header, rows)]

@@ -22,11 +22,12 @@ _POINT_COLUMNS = {
 
 def design_text(fleet: Mapping[str, Any]) -> str:
     low, high = fleet["zeta_range"]
-    text = f"The design {fleet['design']} is usable for ζ from {number(low)} to {number(high)}. {fleet['law']}"
+    text = f"The design {fleet['design']} is usable for ζ from {number(low)} to {number(high)}. "
+    text += fleet["law"]
     if fleet["phase_margin_deg"] is not None:
         text += (
-            f" At ζ = 0 the phase margin is {number(fleet['phase_margin_deg'])}° and the gain margin "
-            f"{number(fleet['gain_margin_db'])} dB."
+            f" At ζ = 0 the phase margin is {number(fleet['phase_margin_deg'])}° and the gain "
+            f"margin {number(fleet['gain_margin_db'])} dB."
         )
     if unstable := [number(point["zeta"]) for point in fleet["points"] if point["stable"] is False]:
         text += f" The linearized loop is UNSTABLE at ζ = {', '.join(unstable)}."

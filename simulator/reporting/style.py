@@ -66,7 +66,8 @@ def finish(ax: Axes, x_label: str, y_label: str, synthetic: bool = False) -> Non
     if synthetic:
         ax.text(
             0.99, 0.02, "synthetic signal", transform=ax.transAxes, ha="right", va="bottom",
-            fontsize=8.5, style="italic", color=RED, bbox={"fc": "white", "ec": "none", "alpha": 0.7, "pad": 1},
+            fontsize=8.5, style="italic", color=RED,
+            bbox={"fc": "white", "ec": "none", "alpha": 0.7, "pad": 1},
         )  # fmt: skip
 
 

@@ -70,7 +70,7 @@ def sweep_findings(data: SweepData) -> list[Finding]:
     for fit in summary["slopes"]:
         error = f" ± {fit['standard_error']:.3f}" if fit["standard_error"] is not None else ""
         where = f" at {_point(fit['where'])}" if fit["where"] else ""
-        text = f"The gap falls with N at a slope of {fit['slope']:.3f}{error}{where}. Theory gives -0.5."
+        text = f"Log gap against log N has slope {fit['slope']:.3f}{error}{where}; in theory, -0.5."
         found.append((f"{fit['fleet']}: slope", text))
     for failure in summary["failures"]:
         point = {key: value for key, value in failure.items() if key != "error"}
@@ -131,16 +131,12 @@ def _fleet_keys(data: SweepData) -> list[str]:
 
 def _fleet_findings(rows: pd.DataFrame, keys: list[str]) -> Iterator[Finding]:
     if (errors := rows["nrmse"].dropna()).size:
-        worst = {key: rows[key][errors.idxmax()] for key in keys}
-        yield (
-            "tracking",
-            (
-                f"The error (NRMSE) runs from {percent(errors.min())} to {percent(errors.max())}, with a "
-                f"median of {percent(errors.median())}."
-                + f" It is worst at {_point(worst)}."
-                * bool(keys)
-            ),
+        worst = {key: rows[key].loc[errors.index[errors.argmax()]] for key in keys}
+        text = (
+            f"The error (NRMSE) runs from {percent(errors.min())} to {percent(errors.max())}, "
+            f"with a median of {percent(errors.median())}."
         )
+        yield "tracking", f"{text} It is worst at {_point(worst)}." if keys else text
     verdicts = rows["mean_field_verdict"].value_counts()
     if checked := verdicts.get("agrees", 0) + verdicts.get("disagrees", 0):
         yield (

@@ -107,7 +107,7 @@ def load_run(folder: Path) -> RunData:
     if summary["kind"] != "run":
         raise InputError(f"{folder} holds a sweep, not a run. Read {SWEEP} with pandas.")
     tables = {name: read_table(folder / f"{name}.parquet") for name in TABLES}
-    return RunData(**tables, summary=summary, scenario=read_scenario(folder))
+    return RunData(**tables, summary=summary, scenario=read_scenario(folder), given_signal=None)
 
 
 def load_sweep(folder: Path) -> SweepData:

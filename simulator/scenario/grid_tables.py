@@ -116,6 +116,6 @@ class Frequency(Table):
     reheat_s: Seconds = Field(default=8, alias="reheat", gt=0)
     """T_R."""
     secondary_s: Seconds = Field(default=300, alias="secondary")
-    """The time constant of secondary control, through the generators; 0 for none (our assumption)."""
+    """The time constant of the generators' secondary control (our assumption); 0 for none."""
     recovered_hz: Number = Field(default=0.036, gt=0)
     """Frequency has recovered once it stays this near to f₀ (our assumption: a usual deadband)."""

@@ -37,7 +37,7 @@ class Sweep(Table):
         """TOML reads a dotted key that is not in quotes as tables within tables."""
         if not isinstance(over, dict):
             return over
-        joined = {}
+        joined: dict[str, Any] = {}
         for key, value in over.items():
             inner = cls._join_keys(value) if isinstance(value, dict) else {None: value}
             joined |= {key if rest is None else f"{key}.{rest}": v for rest, v in inner.items()}

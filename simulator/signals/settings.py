@@ -101,24 +101,24 @@ class SignalSettings(Table):
     """What the signal is. The grid needs `demand_mw` minus `wind`, a `net_load` or an `outage`
     as it stands, and a `regulation` signal times `regulation_mw`."""
 
-    demand_mw: Number = Field(4000.0, ge=0)
+    demand_mw: Number = Field(default=4000.0, ge=0)
     """The constant demand that wind is set against. The default is the paper's 4 GW."""
 
-    regulation_mw: Number = Field(1.0, gt=0)
+    regulation_mw: Number = Field(default=1.0, gt=0)
     """The power that a regulation signal of 1 asks for. The default is our assumption."""
 
     outage_mw: Number = 1000.0
     """The generation lost in the synthetic outage. The default is our assumption."""
 
-    outage_at_s: Seconds = Field(601.0, alias="outage_at")
+    outage_at_s: Seconds = Field(default=601.0, alias="outage_at")
     """When the synthetic outage begins. The default, our assumption, falls just after a
     broadcast, so that the loads learn of it as late as they can."""
 
-    duration_s: Seconds | None = Field(None, alias="duration", gt=0)
+    duration_s: Seconds | None = Field(default=None, alias="duration", gt=0)
     """How much to use, from `start`. By default all of a file, or 7d of synthetic wind, 1d of net
     load or regulation, and 3h around an outage."""
 
-    seed: Whole = Field(1, ge=0, le=2**63 - 1)
+    seed: Whole = Field(default=1, ge=0, le=2**63 - 1)
     """Decides a synthetic signal. The scenario's own `seed` leaves the signal as it is."""
 
     file: str | None = None
@@ -172,6 +172,6 @@ class SignalSettings(Table):
     encoding: Annotated[str, AfterValidator(_check_encoding)] | None = None
     """The text's encoding. Needed only if it is none of UTF-8, UTF-16, UTF-32 and cp1252."""
 
-    max_gap_s: Seconds | None = Field(None, alias="max_gap")
+    max_gap_s: Seconds | None = Field(default=None, alias="max_gap")
     """The longest run of missing samples to fill by interpolation; a longer one is refused. The
     default, our assumption, is 12 samples but at most 2h."""

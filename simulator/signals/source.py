@@ -54,7 +54,8 @@ def checked_source(source: SignalSource) -> str | SignalData:
         return os.fspath(source)
     if not isinstance(source, SignalData):
         raise InputError(
-            f"A signal must be a path, or a pandas Series or DataFrame, not {type(source).__name__}."
+            "A signal must be a path, or a pandas Series or DataFrame, not "
+            f"{type(source).__name__}."
         )
     return source
 

@@ -49,7 +49,8 @@ def _modes(table: Table) -> tuple[np.ndarray, np.ndarray]:
     on, off = matching(texts, _ON), matching(texts, _OFF)
     for row in np.flatnonzero(~(on | off | matching(texts, MISSING)))[:1]:
         raise InputError(
-            f"{table.place(row)} has the mode {texts[row].as_py()[:40]!r}. Write on and off, or 1 and 0"
+            f"{table.place(row)} has the mode {texts[row].as_py()[:40]!r}. Write on and off, or 1 "
+            "and 0"
         )
     return on, on | off
 

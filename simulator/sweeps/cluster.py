@@ -14,7 +14,7 @@ _CONNECT_WITHIN_S, _WORKERS_WITHIN_S, _POLL_S = 10, 120, 0.05
 def run_on_cluster(runs: Sequence[Run], address: str) -> Iterator[tuple[Run, Outcome]]:
     """Outcomes as they come.
 
-    No worker thread is given a second run to queue, since Dask would blame that one too for a death.
+    No worker is given a second run to queue, since Dask would blame that one too for a death.
     """
     waiting, busy = list(reversed(runs)), dict[Any, Run]()
     with _connect(address) as client:
@@ -35,7 +35,7 @@ def _connect(address: str) -> Any:
             '--scheduler needs Dask. In the project\'s folder, run: pip install ".[cluster]"'
         ) from None
     try:
-        return Client(address, timeout=_CONNECT_WITHIN_S, set_as_default=False)  # type: ignore[no-untyped-call]
+        return Client(address, timeout=_CONNECT_WITHIN_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answered at {address}: {error}") from None
 

@@ -58,13 +58,14 @@ def check_axes(
         raise InputError(f"replicates = {replicates} must be at least 1.")
     if not over and replicates == 1:
         raise InputError(
-            "There is nothing to sweep. Give --over KEY=V1,V2 or --replicates, or add a [sweep] table."
+            "There is nothing to sweep. Give --over KEY=V1,V2 or --replicates, or add a [sweep] "
+            "table."
         )
     if (runs := math.prod(map(len, over.values())) * replicates) > MOST_RUNS:
         raise InputError(
             f"This sweep has {runs:,} runs, and would take at least "
-            f"{runs * _SECONDS_PER_RUN / 3600:,.0f} core-hours. The limit is {MOST_RUNS:,} runs: give "
-            "fewer values to --over or fewer --replicates, or split it into several sweeps."
+            f"{runs * _SECONDS_PER_RUN / 3600:,.0f} core-hours. The limit is {MOST_RUNS:,} runs: "
+            "give fewer values to --over or fewer --replicates, or split it into several sweeps."
         )
     places = [".".join(path).casefold() for key in over for path in paths_of(key, tables)]
     for place in places:

@@ -146,7 +146,7 @@ def _outcomes(plan: SweepPlan, runs: list[Run]) -> Generator[tuple[Run, Outcome]
 
 
 def _only_adds_to(folder: Path, runs: list[Run]) -> bool:
-    """Whether the folder holds a sweep all of whose runs are in this one, so nothing can be lost."""
+    """Whether the folder holds a sweep whose runs are all in this one, so that none is lost."""
     with suppress(InputError, KeyError):
         earlier = set(storage.load_sweep(folder).table["run"])
         return runs[0].extensions == Extensions() and earlier <= {run.fingerprint for run in runs}

@@ -35,9 +35,10 @@ def read_days(
         row = max(int(changes[days.argmin()]) for days in readings.values())
         order = "the other dates have" if day_first is None else "signal.day_first gives"
         raise InputError(
-            f"{place(row)} has a date that does not exist, in the order of day and month that {order}"
+            f"{place(row)} has a date that does not exist, in the order of day and month that "
+            f"{order}"
         )
-    if len(valid) == 2 and not np.array_equal(*valid.values()):
+    if len(valid) == 2 and not np.array_equal(valid[True], valid[False]):
         chosen = _likelier_order(distinct, valid, usual_day_first, notes)
         valid = {chosen: valid[chosen]}
     days = next(iter(valid.values()))

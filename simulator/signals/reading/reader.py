@@ -35,14 +35,9 @@ def signal_in(
     series, is_filled = filled_in(values, times, settings.max_gap_s)
     series *= scale_of(unit, step / SECOND)
     _check_size(series, unit)
-    if (
-        span.start > -_FOREVER
-        and times[0] - span.start >= step
-        or _FOREVER > span.end > times[-1] + step
-    ):
-        notes.append(
-            f"It covers only {values.when(times[0])} to {values.when(times[-1])} of the span."
-        )
+    if -_FOREVER < span.start <= times[0] - step or times[-1] + step < span.end < _FOREVER:
+        covered = " to ".join(values.when(time) for time in times[[0, -1]])
+        notes.append(f"Of the span that was asked for, the signal covers only {covered}.")
     forecast = None
     if forecasts := [part.forecast for part in parts if part.forecast]:
         remedy = ', or set signal.forecast_column = "none"'
@@ -100,7 +95,7 @@ def _series_by_sheet(
     ):
         raise InputError(f"its sheets hold different series. Set signal.sheet: {', '.join(found)}")
     if len(sheets) > 1:
-        notes.append(f"Of its {len(sheets)} sheets, these were read: {', '.join(found)}.")
+        notes.append(f"Of the file's {len(sheets)} sheets, these were read: {', '.join(found)}.")
     return parts
 
 
@@ -136,7 +131,7 @@ def _kind_and_unit(
         kind = "regulation" if is_like_regulation else "wind"
     if unit is None:
         unit = PER_UNIT if kind == "regulation" else MW
-        notes.append(f"It names no unit, so {unit} is assumed; signal.unit sets one.")
+        notes.append(f"No unit is given, so {unit} is assumed; signal.unit sets one.")
     if is_share(unit) and kind != "regulation":
         raise InputError(
             f"its unit is {unit}, which only a regulation signal can have, and signal.kind is "

@@ -65,7 +65,7 @@ def in_order(samples: Samples, span: Span, notes: list[str]) -> Samples:
     notes.append(
         f"Rows that repeated another were dropped: {repeats.sum():,}."
         if repeats.any()
-        else "Its rows were out of order, and were sorted by time."
+        else "The rows were out of order, and were sorted by time."
     )
     return samples.at(~repeats)
 
@@ -75,8 +75,8 @@ def even_times(samples: Samples, span: Span, is_energy: bool) -> tuple[Integers,
     inside = samples.utc[span.holds(samples.utc)]
     if inside.size < 2:
         raise InputError(
-            f"it has {'only one value' if inside.size else 'no value'} in the span to read. It runs "
-            f"from {samples.when(samples.utc[0])} to {samples.when(samples.utc[-1])}: check "
+            f"it has {'only one value' if inside.size else 'no value'} in the span to read. It "
+            f"runs from {samples.when(samples.utc[0])} to {samples.when(samples.utc[-1])}: check "
             "signal.start and signal.end"
         )
     step = commonest_step(inside)

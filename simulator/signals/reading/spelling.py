@@ -12,11 +12,10 @@ ZONE_OFFSETS_H = {
     **{"mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "jst": 9},
 }
 
+_MONTH_NAMES = "jan feb mar,mär,mrz apr may,mai jun jul aug sep oct,okt nov dec,dez"
 _MONTHS = {
     name: number
-    for number, names in enumerate(
-        "jan feb mar,mär,mrz apr may,mai jun jul aug sep oct,okt nov dec,dez".split(), 1
-    )
+    for number, names in enumerate(_MONTH_NAMES.split(), 1)
     for name in names.split(",")
 }
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zä]*\.?"

@@ -165,7 +165,7 @@ def _header(cells: Cells, first: int) -> tuple[list[str], int]:
         if not units and row and _is_units(texts) and sum(map(bool, cells.row(row - 1))) > 1:
             units = texts
             continue
-        if len(texts) < 2 or texts[0].startswith("#") and not any(texts[1:]):
+        if len(texts) < 2 or (texts[0].startswith("#") and not any(texts[1:])):
             return units, row + 1
         units += [""] * len(texts)
         return [f"{text} {unit}".strip(" -") for text, unit in zip(texts, units, strict=False)], row

@@ -64,20 +64,20 @@ def read_times(cells: Cells, rows: Integers, labels: list[str], wanted: str | No
     if clock is not None:
         return times(read_stamps(cells.at(rows, clock)), clock)
     if date is not None and 2 * len(found[date]) > sampled.size // 2:
-        stamps = read_stamps(cells.at(rows, date))
+        days = read_stamps(cells.at(rows, date))
         for column in (c for c, label in enumerate(labels) if _HOUR_LABEL.search(words(label))):
             hours = plain_numbers(cells.at(rows, column))
-            if column != date and 0 <= np.fmin.reduce(hours) <= np.fmax.reduce(hours) <= 24:
-                numbered = times(
-                    replace(stamps, clock_s=stamps.clock_s + HOUR_S * hours), column, date
-                )
-                counts_from_one = np.fmin.reduce(hours) == 1 and np.fmax.reduce(hours) == 24
-                return replace(numbered, label=numbered.label + " (ending)" * bool(counts_from_one))
-        return times(stamps, date)
-    for column in preferred[:1] if wanted else preferred:
-        if wanted or TIME_LABEL.search(labels[column]):
-            if numeric := read_numeric_stamps(cells.at(rows, column), labels[column]):
-                return times(numeric, column)
+            least, most_hours = np.fmin.reduce(hours), np.fmax.reduce(hours)
+            if column != date and 0 <= least <= most_hours <= 24:
+                numbered = times(replace(days, clock_s=days.clock_s + HOUR_S * hours), column, date)
+                counts_from_one = bool(least == 1 and most_hours == 24)
+                return replace(numbered, label=numbered.label + " (ending)" * counts_from_one)
+        return times(days, date)
+    for column in (
+        preferred[:1] if wanted else (c for c in preferred if TIME_LABEL.search(labels[c]))
+    ):
+        if numeric := read_numeric_stamps(cells.at(rows, column), labels[column]):
+            return times(numeric, column)
     return None
 
 

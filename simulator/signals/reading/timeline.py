@@ -18,6 +18,7 @@ from simulator.signals.reading.zones import (
     HOUR,
     NONEXISTENT,
     SECOND,
+    shown,
     to_utc,
     zone_named_in,
     zone_with_offsets,
@@ -68,7 +69,7 @@ class TimeReader:
         for row in rows[(utc == NONEXISTENT) & has_value[rows]][:1]:
             raise InputError(
                 f"{self.table.place(row)} has a value at a time that {zone} skipped for daylight "
-                'saving. If the clock keeps none, set signal.time_zone to its offset, as "UTC-08:00"'
+                'saving. If the clock keeps none, set signal.time_zone to one like "UTC-08:00"'
             )
         return Timeline(rows[utc != NONEXISTENT], utc[utc != NONEXISTENT], zone)
 
@@ -81,7 +82,7 @@ class TimeReader:
         rows = np.arange(stamps.clock_s.size)
         clock = np.round(stamps.clock_s * 1e3).astype(np.int64) * 1000
         is_dated = stamps.dates[:, 0] != Order.NO_DATE
-        days = np.zeros(rows.size, np.int64)
+        days: Integers = np.zeros(rows.size, np.int64)
         if is_dated.any():  # A date may be given only in the first row of its day.
             days = self.days(stamps.dates[np.maximum.accumulate(rows * is_dated)])
         if np.sign(np.diff(days * DAY + clock)).sum() < 0:
@@ -109,7 +110,7 @@ class TimeReader:
             raise InputError(
                 'it gives times of day but no date. Set signal.date, such as "2019-03-10"'
             )
-        self.notes.append(f"It gives no date, so {_STAND_IN_DATE} stands in; signal.date sets one.")
+        self.notes.append(f"No date is given: {_STAND_IN_DATE} stands in for signal.date.")
         return _day_number(_STAND_IN_DATE)
 
     def _day_of(self, date: Stamp) -> int:
@@ -127,7 +128,7 @@ class TimeReader:
         )
         if (self.settings.stamps or ("end" if says_end else self.operator.stamps)) == "begin":
             return 0
-        self.notes.append("Its stamps end their intervals, so each was moved back by one step.")
+        self.notes.append("The time stamps end their intervals, so each was moved back one step.")
         return commonest_step(local)
 
     def _zone(self, label_zone: str | None, local: Integers) -> str:
@@ -137,15 +138,15 @@ class TimeReader:
             return zone
         if self.operator.time_zone:
             self.notes.append(
-                f"It is read as {self.operator.name}'s, whose clock is {self.operator.time_zone}."
+                f"The file is read as {self.operator.name}'s, in {self.operator.time_zone} time."
             )
             return self.operator.time_zone
         for row in _skipped_hours(local)[:1]:
             raise InputError(
-                f"its clock skips an hour after {local[row].astype('datetime64[us]').astype('datetime64[m]')}, "
-                'as for daylight saving. Set signal.time_zone, such as "Europe/Berlin" or "UTC"'
+                f"its clock skips an hour after {shown(local[row], 'UTC')}, as for daylight "
+                'saving. Set signal.time_zone, such as "Europe/Berlin" or "UTC"'
             )
-        self.notes.append("It names no time zone, so UTC is assumed; signal.time_zone sets one.")
+        self.notes.append("No time zone is given, so UTC is assumed; signal.time_zone sets one.")
         return "UTC"
 
     def _zone_of_first_stamp(self) -> str | None:
@@ -183,4 +184,4 @@ def _skipped_hours(local: Integers) -> Integers:
     days, clock = np.divmod(local[before], DAY)
     months = days.astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12 + 1
     is_sunday = days % 7 == 3
-    return before[is_sunday & (clock < 3 * HOUR) & np.isin(months, (3, 4, 9, 10))]
+    return before.compress(is_sunday & (clock < 3 * HOUR) & np.isin(months, (3, 4, 9, 10)))
