@@ -6,11 +6,26 @@ is a next mode, and Q₀ supplies the rest of the state (equation 9).
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from controllers.arrays import Floats, Indices
+
+
+class _Entries(NamedTuple):
+    """A sparse matrix. SciPy's checks take longer than a product this small, at every step."""
+
+    rows: Indices
+    columns: Indices
+    values: Floats
+    height: int
+
+
+def _product(matrix: _Entries, vector: Floats) -> Floats:
+    terms = matrix.values * vector.take(matrix.columns)
+    return np.asarray(np.bincount(matrix.rows, terms, matrix.height), dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +56,7 @@ class Choices:
 
     def probabilities(self, odds: Floats) -> Floats:
         """The transition probabilities on `support`. They are linear in the odds."""
-        return np.asarray(self._layout[1] @ odds.ravel())
+        return _product(self._layout[1], odds.ravel())
 
     def matrix(self, odds: Floats) -> Floats:
         """The same probabilities as a dense matrix."""
@@ -59,7 +74,13 @@ class Choices:
 
     def _expected(self, values: Floats) -> Floats:
         """Equation (11): the mean of a function of the next state, given each choice."""
-        return np.asarray(self.outcomes @ values).reshape(self.nominal_odds.shape)
+        return _product(self._outcome_entries, values).reshape(self.nominal_odds.shape)
+
+    @cached_property
+    def _outcome_entries(self) -> _Entries:
+        entries = self.outcomes.tocoo()
+        rows, columns = entries.row.astype(np.intp), entries.col.astype(np.intp)
+        return _Entries(rows, columns, entries.data, entries.shape[0])
 
     @cached_property
     def _log_odds(self) -> Floats:
@@ -67,15 +88,13 @@ class Choices:
             return np.log(self.nominal_odds)
 
     @cached_property
-    def _layout(self) -> tuple[Indices, sparse.csr_array]:
+    def _layout(self) -> tuple[Indices, _Entries]:
         """The support as flat indices, and the matrix that takes odds to probabilities on it."""
-        states = self.nominal_odds.shape[1]
-        entries = self.outcomes.tocoo()
-        possible = self.nominal_odds.ravel()[entries.row] > 0
-        choice, target = entries.row[possible].astype(np.intp), entries.col[possible]
+        states, entries = self.nominal_odds.shape[1], self._outcome_entries
+        possible = self.nominal_odds.ravel()[entries.rows] > 0
+        choice, target = entries.rows[possible], entries.columns[possible]
         flat, slot = np.unique(choice % states * states + target, return_inverse=True)
-        shape = (flat.size, self.nominal_odds.size)
-        return flat, sparse.csr_array((entries.data[possible], (slot, choice)), shape=shape)
+        return flat, _Entries(slot, choice, entries.values[possible], flat.size)
 
 
 def choices_of_state(S0: Floats) -> Choices:

@@ -99,15 +99,26 @@ class Family:
         return replace(self, loss=self.loss + (1 - self.loss) * loss) if loss else self
 
     def _tilted_odds(self, zeta: float) -> Floats:
-        tilted = self.model.tilted
-        odds = tilted.tilted_odds(self.h(zeta))
-        return (1 - self.loss) * odds + self.loss * tilted.nominal_odds if self.loss else odds
+        """The law, the mean field and the loads ask for the same ζ in turn, so the last is kept."""
+        if (odds := self._latest.get(zeta)) is None:
+            tilted = self.model.tilted
+            odds = tilted.tilted_odds(self.h(zeta))
+            if self.loss:
+                odds = (1 - self.loss) * odds + self.loss * tilted.nominal_odds
+            odds.flags.writeable = False
+            self._latest.clear()
+            self._latest[zeta] = odds
+        return odds
 
     def _step_odds(self, zeta: float) -> Floats:
         odds = self._tilted_odds(zeta)
         if self.model.tilt == "P0":
             return odds
         return np.concatenate([self.model.gamma * odds, self._staying])
+
+    @cached_property
+    def _latest(self) -> dict[float, Floats]:
+        return {}
 
     @cached_property
     def _staying(self) -> Floats:

@@ -24,7 +24,8 @@ class Counts:
     def advance(self, zeta: float) -> float:
         cohort = self._cohort
         chances = self._moves.chances(cohort.family.probabilities(zeta))
-        moved = self._rng.multinomial(self._in_state, chances)
+        # The last column takes what rounding leaves over, so that must be a real move.
+        moved = self._rng.multinomial(self._in_state, chances[:, ::-1])[:, ::-1]
         self._in_state = np.zeros_like(self._in_state)
         np.add.at(self._in_state, self._moves.targets, moved)
         return float(cohort.load.model.power @ self._in_state) / cohort.count

@@ -1,9 +1,9 @@
 """The compiled loops that advance chain loads.
 
 A load's next state is the first whose cumulative probability exceeds its uniform number. That
-number's leading byte nearly always decides, so most loads cost one look-up in a *guide table*. The
-rest, and those that change power, are marked in their state's top bit and finished one by one.
-Each pass is a small function of its own, because the compiler vectorizes only simple loops.
+number's leading byte nearly always decides, so a quick pass moves most loads by that byte alone. It
+marks the rest, and those that change power, and they are finished one by one. Each pass is a small
+function of its own, because the compiler vectorizes only simple loops.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from simulator.arrays import Floats, Integers
 from simulator.compiling import kernel
 from simulator.engines.draws import Words, fill_words, move_uniform
-from simulator.engines.register_lookup import LANES, WINDOWS_SHAPE, move_lanes
+from simulator.engines.instructions import LANES, MOST_STATES, SHELF, age_lanes, prefetch_row
 
 BLOCK = 8192
 """Loads in one pass: few enough that its buffers stay in the first-level cache."""
@@ -30,14 +30,12 @@ class Chains(NamedTuple):
     """The arrays of one class of loads."""
 
     states: Integers
-    """Padded to a whole number of 64-bit words."""
+    """Padded to a whole number of `LANES`."""
     ledger: NDArray[np.int32]
     """A row of `LEDGER_FIELDS` for each load. `on_ticks` lacks the present tick while it runs."""
     targets: Integers
     level: Integers
     """Each state's power level."""
-    in_registers: bool
-    """Whether to take the shortcut of `register_lookup`."""
 
 
 class Guarded(NamedTuple):
@@ -60,21 +58,42 @@ def advance_chains(
     """Move loads `first` to `last` - 1. Returns the change in the number at each power level."""
     states, level = chains.states, chains.level
     mark = 1 << (8 * states.itemsize - 1)
-    guide, windows = _guide_table(chains, thresholds, mark)
+    guide = _guide_table(chains, thresholds, mark)
     change = np.zeros(level.max() + 1, np.int64)
     words, entries = np.empty(BLOCK // 8, np.uint64), np.empty(BLOCK, np.uint32)
-    leading_bytes, marked = words.view(np.uint8), np.empty(BLOCK + 1, np.uint32)
-    switched = np.empty((BLOCK, 3), np.int64)
+    marked, switched = np.empty(BLOCK + 1, np.uint32), np.empty((BLOCK, 3), np.int64)
     for start in range(first, last, BLOCK):
-        size = min(BLOCK, last - start)
-        block = states[start : start + size]
-        fill_words(words[: (size + 7) // 8], keys[0], start // 8)
-        done = _move_in_registers(windows, leading_bytes, block) if chains.in_registers else 0
-        _index(block[done:], leading_bytes[done:], entries)
-        _look_up(guide, entries, block[done:])
+        block = states[start : min(start + BLOCK, last)]
+        fill_words(words[: (block.size + 7) // 8], keys[0], start // 8)
+        _index(block, words.view(np.uint8), entries)
+        _look_up(guide, entries, block)
         found = _find_marked(states[start : start + BLOCK], entries, marked)
-        switches = _move_marked(chains, thresholds, keys, mark, start, marked[:found], switched)
+        switches = _move_marked(chains, thresholds, keys, start, marked[:found], switched)
         _note_switches(chains.ledger, switched[:switches], step, change)
+    return change
+
+
+@kernel
+def advance_ageing_chains(
+    chains: Chains, thresholds: Floats, keys: Keys, step: int, first: int, last: int
+) -> Integers:
+    """As `advance_chains`, with AVX2, for small chains that mostly stay or go up by one state."""
+    shelves, change = _shelves(chains, thresholds), np.zeros(chains.level.max() + 1, np.int64)
+    words, others = np.empty(BLOCK // 8, np.uint64), np.empty(BLOCK // LANES, np.uint64)
+    marked, switched = np.empty(BLOCK + 2, np.uint32), np.empty((BLOCK, 3), np.int64)
+    leading_bytes, switches = words.view(np.uint8), 0
+    for start in range(first, last, BLOCK):
+        block = chains.states[start : start + BLOCK]
+        fill_words(words[: block.size // 8], keys[0], start // 8)
+        for group in range(block.size // LANES):
+            others[group] = age_lanes(shelves, leading_bytes, block, group * LANES)
+        found = _list_bits(others[: block.size // LANES], marked)
+        while found and start + marked[found - 1] >= last:  # The padding is no load.
+            found -= 1
+        # The last block's records have had time to arrive from memory.
+        _note_switches(chains.ledger, switched[:switches], step, change)
+        switches = _move_marked(chains, thresholds, keys, start, marked[:found], switched)
+    _note_switches(chains.ledger, switched[:switches], step, change)
     return change
 
 
@@ -89,7 +108,7 @@ def advance_guarded_chains(
     last: int,
 ) -> Integers:
     """As `advance_chains`, for on/off loads that overrule a draw which would break a guard."""
-    states, ledger, targets, level, _ = chains
+    states, ledger, targets, level = chains
     change = np.zeros(2, np.int64)
     row, bit = divmod(step % max(guards.window_steps, 1), 8)
     for load in range(first, last):
@@ -155,31 +174,22 @@ def _note_switch(
 
 @kernel
 def _move_marked(
-    chains: Chains,
-    thresholds: Floats,
-    keys: Keys,
-    mark: int,
-    start: int,
-    marked: Integers,
-    switched: Integers,
+    chains: Chains, thresholds: Floats, keys: Keys, start: int, marked: Integers, switched: Integers
 ) -> int:
     """List in `switched` each load that changed power, with its old and new level."""
-    states, _, targets, level, _ = chains
-    switches = np.uint32(0)
+    states, ledger, targets, level = chains
+    unmarked, switches = (1 << (8 * states.itemsize - 1)) - 1, np.uint32(0)
     for offset in marked:
-        load = np.uint64(start + offset)
-        old = np.uint32(states[load] - mark)
-        new = np.uint32(
-            _pick(targets, thresholds, old, move_uniform(keys[0], keys[1], start + offset))
-        )
-        states[load] = new
-        switched[switches, 0], switched[switches, 1], switched[switches, 2] = (
-            load,
-            level[old],
-            level[new],
-        )
-        switches += np.uint32(level[old] != level[new])
-    return int(switches)
+        load = start + offset
+        old = states[np.uint64(load)] & unmarked
+        new = _pick(targets, thresholds, old, move_uniform(keys[0], keys[1], load))
+        states[np.uint64(load)] = new
+        was, now, row = level[np.uint32(old)], level[np.uint32(new)], switched[switches]
+        row[0], row[1], row[2] = load, was, now
+        switches += np.uint32(was != now)
+    for index in range(switches):
+        prefetch_row(ledger, switched[index, 0])
+    return int(np.int64(switches))
 
 
 @kernel
@@ -192,38 +202,53 @@ def _note_switches(
 
 
 @kernel
-def _guide_table(chains: Chains, thresholds: Floats, mark: int) -> tuple[Integers, Integers]:
-    """By state and leading byte: the next state, or the same one marked for a closer look.
+def _shelves(chains: Chains, thresholds: Floats) -> NDArray[np.uint8]:
+    """The limits on the leading byte, as `age_lanes` takes them."""
+    targets, level = chains.targets, chains.level
+    shelves = np.zeros((MOST_STATES // SHELF, 2, SHELF), np.uint8)
+    for state in range(level.size):
+        if targets[state, 0] == state:
+            limits = shelves[state // SHELF, :, state % SHELF]
+            limits[0] = min(int(256 * thresholds[state, 0]), 255)
+            if targets[state, 1] == state + 1 and level[state + 1] == level[state]:
+                limits[1] = min(int(256 * thresholds[state, 1]), 255)
+    entries = shelves.reshape(-1)
+    for entry in range(entries.size - 1, 2 * SHELF - 1, -1):
+        entries[entry] ^= entries[entry - 2 * SHELF]
+    return shelves
 
-    Also the same as two windows for each state, if the shortcut is taken.
-    """
-    states, _, targets, level, in_registers = chains
+
+@kernel
+def _list_bits(words: Words, places: Integers) -> int:
+    """List the set bits. Each word's first two are taken without a branch to mispredict."""
+    found = 0
+    for index in range(words.size):
+        bits = words[index]
+        while True:
+            for _ in range(2):
+                places[np.uint32(found)] = 64 * index + np.int64(trailing_zeros(bits))
+                found += bits != 0
+                bits &= bits - np.uint64(1)
+            if not bits:
+                break
+    return found
+
+
+@kernel
+def _guide_table(chains: Chains, thresholds: Floats, mark: int) -> Integers:
+    """By state and leading byte: the next state, or the same one with its top bit as a mark."""
+    states, _, targets, level = chains
     guide = np.empty(256 * level.size, states.dtype)
-    windows = np.zeros(WINDOWS_SHAPE, np.uint8)
     for state in range(level.size):
         row = guide[256 * state : 256 * (state + 1)]
         row[:] = state + mark
         begin = 0
         for column in range(thresholds.shape[1]):
             target, end = targets[state, column], 256 * thresholds[state, column]
-            if level[target] == level[state] and begin < int(end):
+            if level[target] == level[state]:
                 row[begin : int(end)] = target
-                if in_registers:
-                    window = windows[int(windows[1, 1, state] < windows[0, 1, state]), :, state]
-                    window[0], window[1], window[2] = begin, min(int(end) - begin, 255), target
             begin = int(np.ceil(end))
-    return guide, windows
-
-
-@kernel
-def _move_in_registers(
-    windows: Integers, leading_bytes: NDArray[np.uint8], states: Integers
-) -> int:
-    """Returns how many loads were moved: all but the few that do not fill a register."""
-    whole, narrow = states.size // LANES * LANES, states.view(np.uint8)
-    for at in range(0, whole, LANES):
-        move_lanes(windows, leading_bytes, narrow, at)
-    return whole
+    return guide
 
 
 @kernel

@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from controllers import NominalModel
 from simulator.arrays import Floats, Integers
-from simulator.engines import chain_kernel, register_lookup, start, thermal_kernel
+from simulator.engines import chain_kernel, instructions, start, thermal_kernel
 from simulator.engines.chain_kernel import LEDGER_FIELDS, Chains, Guarded
 from simulator.engines.draws import Purpose
 from simulator.engines.moves import MoveTable, power_levels
@@ -37,17 +38,16 @@ class CompiledChains(IndividualLoads):
         states = start.chain_states(cohort, dtype)
         ledger = np.empty((cohort.count, len(LEDGER_FIELDS)), np.int32)
         ledger[:] = [_OPENING_RECORD.get(name, 0) for name in LEDGER_FIELDS]
-        padded = np.pad(states, (0, -cohort.count % 8))
-        states_by_moves = np.array(self._moves.targets.shape)
-        is_small = all(states_by_moves <= (register_lookup.MOST_STATES, register_lookup.MOST_MOVES))
-        in_registers = is_small and register_lookup.is_quick_here()
-        self._chains = Chains(padded, ledger, self._moves.targets, level, in_registers)
+        padded = np.pad(states, (0, -cohort.count % instructions.LANES))
+        self._chains = Chains(padded, ledger, self._moves.targets, level)
         self._at_level = np.zeros(self._powers.size, np.int64)
         for part in np.array_split(states, 16):  # In parts, to keep the temporary array small.
             self._at_level += np.bincount(level[part], minlength=self._powers.size)
         if guards := cohort.load.guards:
             guarded = _guarded(cohort, guards, states)
             self._kernel = partial(chain_kernel.advance_guarded_chains, self._chains, guarded)
+        elif _mostly_ages(cohort.load.model) and instructions.can_age_lanes():
+            self._kernel = partial(chain_kernel.advance_ageing_chains, self._chains)
         else:
             self._kernel = partial(chain_kernel.advance_chains, self._chains)
 
@@ -71,6 +71,13 @@ class CompiledChains(IndividualLoads):
             first, last, _ = loads.indices(self.cohort.count)
             return chain_kernel.on_ticks(self._chains, self.steps_done, first, last)
         return self._chains.ledger[loads, LEDGER_FIELDS.index(name)].copy()
+
+
+def _mostly_ages(model: NominalModel) -> bool:
+    """Whether nine moves in ten stay or go up by one state, as a pool's do."""
+    chain = model.transition
+    ageing = model.stationary @ (chain.diagonal() + np.append(chain.diagonal(1), 0))
+    return len(chain) <= instructions.MOST_STATES and bool(ageing > 0.9)
 
 
 def _guarded(cohort: Cohort, guards: ChainGuards, states: Integers) -> Guarded:

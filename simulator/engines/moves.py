@@ -3,16 +3,21 @@
 import numpy as np
 
 from simulator.arrays import Floats, Integers
+from simulator.compiling import kernel
 
 
 class MoveTable:
-    """Row x lists the states that x can move to, padded in front by moves that never happen."""
+    """Row x lists the states that x can move to, counting upwards from x itself and round.
+
+    Short rows are padded with moves to x that never happen.
+    """
 
     def __init__(self, origins: Integers, destinations: Integers) -> None:
         """Takes the support of a transition matrix, sorted by row."""
         widths = np.bincount(origins)
-        self._cells = origins, np.arange(origins.size) - np.cumsum(widths)[origins] + widths.max()
-        self.targets = np.zeros((widths.size, widths.max()), dtype=np.int64)
+        order = np.lexsort(((destinations - origins) % widths.size, origins))
+        self._cells = origins, np.argsort(order) - (np.cumsum(widths) - widths)[origins]
+        self.targets = np.repeat(np.arange(widths.size)[:, None], widths.max(), axis=1)
         self.targets[self._cells] = destinations
 
     def chances(self, probabilities: Floats) -> Floats:
@@ -22,13 +27,18 @@ class MoveTable:
         return table
 
     def cumulative(self, probabilities: Floats) -> Floats:
-        return cumulative(self.chances(probabilities))
+        """Their running sums. Each row ends at exactly 1, so that no draw falls past it."""
+        return _running_shares(self.chances(probabilities))
 
 
-def cumulative(chances: Floats) -> Floats:
-    """Running sums along the last axis that end at exactly 1, so that no draw falls past them."""
-    sums = np.cumsum(chances, axis=-1)
-    return np.asarray(sums / sums[..., -1:])
+@kernel
+def _running_shares(table: Floats) -> Floats:
+    for row in table:
+        for column in range(1, row.size):
+            row[column] += row[column - 1]
+        for column in range(row.size):
+            row[column] /= row[-1]
+    return table
 
 
 def power_levels(power: Floats) -> tuple[Floats, Integers]:

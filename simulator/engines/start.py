@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from simulator.arrays import Floats, Integers
 from simulator.engines.chain_kernel import draw_moves
 from simulator.engines.draws import Purpose
-from simulator.engines.moves import MoveTable, cumulative, power_levels
+from simulator.engines.moves import MoveTable, power_levels
 from simulator.engines.protocol import Cohort
 from simulator.loads.load_class import ChainGuards
 from simulator.thermal.density import build_dynamics
@@ -53,7 +53,8 @@ def recent_modes(cohort: Cohort, guards: ChainGuards, states: Integers) -> NDArr
 
 
 def _sample(cohort: Cohort, distribution: Floats, dtype: type[np.integer]) -> Integers:
-    thresholds, states = cumulative(distribution), np.empty(cohort.count, dtype)
+    thresholds, states = distribution.cumsum(), np.empty(cohort.count, dtype)
+    thresholds /= thresholds[-1]
     for first in range(0, cohort.count, _CHUNK):
         chunk = states[first : first + _CHUNK]
         uniforms = cohort.draws.uniforms(Purpose.START, first, chunk.size)

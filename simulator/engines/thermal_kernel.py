@@ -1,7 +1,8 @@
 """The compiled loops that advance physical thermostats.
 
-Loads are stored in blocks, each a record of short arrays. The compiler then knows that no two
-arrays overlap, and turns every loop over a block into vector instructions.
+In most intervals a load just drifts. So a block of loads first *coasts* through the interval in
+vector instructions, as if none could switch. The few that chose to switch, drew hot water or met an
+edge of the deadband are then replayed one by one, with the same noise.
 """
 
 from typing import Any, NamedTuple
@@ -12,19 +13,26 @@ from numpy.typing import NDArray
 from simulator.arrays import Floats
 from simulator.compiling import kernel
 from simulator.engines.draws import NOISE_DEVIATION, NOISE_MEAN, fill_words, word
+from simulator.engines.instructions import greater, lesser
 from simulator.thermal.physics import LATTICE_POINTS, ThermalPhysics
 
 BLOCK = 256
 
+_PER_BIT = 2.0**-32  # Turns 32 random bits into a uniform number.
+
 _STRAINS = ("strain_c", "least_strain_c", "most_strain_c", "most_strain_after_draw_c")
 _COUNTERS = (
-    *("on", "wants_on", "stored", "after_draw", "last_switch", "interval_on_ticks", "on_ticks"),
+    *("on", "stored", "after_draw", "last_switch", "interval_on_ticks", "on_ticks"),
     *("switches", "shortest_on", "shortest_off", "ticks_out_of_band", "ticks_after_draw"),
 )
 BLOCK_TYPE = np.dtype(
     [(name, np.float32, BLOCK) for name in _STRAINS]
     + [(name, np.int32, BLOCK) for name in _COUNTERS]
-    + [("bits", np.uint32, BLOCK)]
+)
+"""One record for a block, so that the compiler knows that no two of its arrays overlap."""
+
+_COURSE_TYPE = np.dtype(
+    [(name, np.float32, BLOCK) for name in ("strain_c", "least_c", "most_c", "drift_c")]
 )
 
 
@@ -79,99 +87,164 @@ def advance_thermostats(
 ) -> int:
     """Advance loads `first` to `last` - 1 by one broadcast. Returns the ticks that they ran."""
     move_key, noise_key = keys
-    words = np.empty(BLOCK, np.uint64)
-    halves, ran = words.view(np.uint32), 0
+    dice, noise = np.empty(BLOCK, np.uint64), np.empty(BLOCK // 2, np.uint64)
+    dice_halves, noise_halves = dice.view(np.uint32), noise.view(np.uint32)
+    courses, eventful = np.empty(1, _COURSE_TYPE), np.empty(BLOCK + 1, np.uint32)
+    tick_keys, ran = np.empty(constants.ticks_per_broadcast, np.uint64), 0
+    fill_words(tick_keys, noise_key, 0)
     for start in range(first, last, BLOCK):
-        block = blocks[start // BLOCK]
-        fill_words(words, move_key, start)
-        _decide(block, constants, switching, halves)
-        if constants.draw_chance:
-            _draw_water(block, constants, halves)
-        for tick in range(constants.ticks_per_broadcast):
-            fill_words(words[: BLOCK // 2], word(noise_key, tick), start // 2)
-            _copy(halves, block["bits"])
-            _tick(block, constants, np.int32(step * constants.ticks_per_broadcast + tick))
-        ran += _close_interval(block, min(BLOCK, last - start))
+        block, loads = blocks[start // BLOCK], min(BLOCK, last - start)
+        course = courses[0]  # Taken here, or numba would free the array while this is in use.
+        _set_out(block, course, constants)
+        for key in tick_keys:
+            fill_words(noise, key, start // 2)
+            _coast(course, constants, noise_halves)
+        fill_words(dice, move_key, start)
+        found = _find_eventful(block, course, constants, switching, dice_halves, eventful, loads)
+        for load in eventful[:found]:
+            wants_on = _choice(block, constants, switching, dice_halves[2 * load], load)
+            draws_water = dice_halves[2 * load + 1] * _PER_BIT < constants.draw_chance
+            _replay(block, course, constants, tick_keys, step, start, load, wants_on, draws_water)
+        _store_strain(block, constants, dice)
+        ran += _arrive(block, course, loads)
     return ran
 
 
 @kernel
-def _decide(block: Any, constants: Constants, switching: Floats, bits: NDArray[np.uint32]) -> None:
-    """A load that samples draws its mode by the strain it stored, then stores the present one."""
+def _set_out(block: Any, course: Any, constants: Constants) -> None:
+    for load in range(BLOCK):
+        on = block.on[load]
+        course.strain_c[load] = course.least_c[load] = course.most_c[load] = block.strain_c[load]
+        course.drift_c[load] = constants.on_drift_c if on else constants.off_drift_c
+        block.interval_on_ticks[load] = on * constants.ticks_per_broadcast
+
+
+@kernel
+def _coast(course: Any, constants: Constants, noise: NDArray[np.uint32]) -> None:
+    for load in range(BLOCK):
+        strain_c = course.strain_c[load]
+        course.least_c[load] = lesser(course.least_c[load], strain_c)
+        course.most_c[load] = greater(course.most_c[load], strain_c)
+        course.strain_c[load] = _drifted(strain_c, course.drift_c[load], noise[load], constants)
+
+
+@kernel
+def _drifted(
+    strain_c: np.float32, drift_c: np.float32, bits: np.uint32, constants: Constants
+) -> np.float32:
+    """One step of the physics. Its noise is the centred sum of the four bytes in `bits`."""
+    even_bytes = np.uint32(0x00FF00FF)
+    pairs = np.uint32(np.uint32(bits & even_bytes) + np.uint32((bits >> 8) & even_bytes))
+    noise = np.float32(np.int32((pairs & 0xFFFF) + (pairs >> 16))) - np.float32(NOISE_MEAN)
+    return strain_c + ((drift_c - constants.leak * strain_c) + noise * constants.noise_per_unit_c)
+
+
+@kernel
+def _find_eventful(
+    block: Any,
+    course: Any,
+    constants: Constants,
+    switching: Floats,
+    dice: NDArray[np.uint32],
+    eventful: NDArray[np.uint32],
+    loads: int,
+) -> int:
+    found, edge_c = 0, constants.edge_c
+    for load in range(loads):
+        chance = switching[np.uint32(block.on[load] * LATTICE_POINTS + block.stored[load])]
+        eventful[np.uint32(found)] = load
+        found += (
+            (dice[2 * load] * _PER_BIT < constants.gamma * chance)
+            | (dice[2 * load + 1] * _PER_BIT < constants.draw_chance)
+            | (max(course.most_c[load], -course.least_c[load]) > edge_c)
+            | (block.after_draw[load] != 0)
+        )
+    return found
+
+
+@kernel
+def _choice(block: Any, constants: Constants, switching: Floats, die: int, load: int) -> bool:
+    """A load that samples draws its mode by the strain that it stored at its last sample."""
+    on, strain_c = block.on[load] != 0, block.strain_c[load]
+    chance = constants.gamma * switching[on * LATTICE_POINTS + block.stored[load]]
+    safe = strain_c <= constants.stop_below_c if on else strain_c >= constants.start_above_c
+    return bool(on != (die * _PER_BIT < chance and safe))
+
+
+@kernel
+def _store_strain(block: Any, constants: Constants, dice: NDArray[np.uint64]) -> None:
+    """Each load that samples stores its present strain, as a point of the lattice."""
     points_per_c = np.float32(LATTICE_POINTS - 1) / (np.float32(2) * constants.edge_c)
+    sampling_below = np.int64(np.ceil(constants.gamma / _PER_BIT))
     for load in range(BLOCK):
-        uniform = bits[2 * load] * 2.0**-32
-        on, strain_c, stored = block.on[load], block.strain_c[load], block.stored[load]
-        chance = constants.gamma * switching[np.uint32(on * LATTICE_POINTS + stored)]
-        safe = strain_c <= constants.stop_below_c if on else strain_c >= constants.start_above_c
-        block.wants_on[load] = on ^ ((uniform < chance) & safe)
-        point = np.int32((strain_c + constants.edge_c) * points_per_c + np.float32(0.5))
+        point = np.int32((block.strain_c[load] + constants.edge_c) * points_per_c + np.float32(0.5))
         point = min(max(point, np.int32(0)), np.int32(LATTICE_POINTS - 1))
-        block.stored[load] = point if uniform < constants.gamma else stored
-        block.interval_on_ticks[load] = 0
+        samples = np.int64(np.uint32(dice[load])) < sampling_below
+        block.stored[load] += samples * (point - block.stored[load])
 
 
 @kernel
-def _draw_water(block: Any, constants: Constants, bits: NDArray[np.uint32]) -> None:
-    for load in range(BLOCK):
-        if bits[2 * load + 1] * 2.0**-32 < constants.draw_chance:
-            strain_c = block.strain_c[load]
-            block.strain_c[load] += constants.tank_share * (constants.inlet_strain_c - strain_c)
-            block.after_draw[load] = 1
+def _replay(
+    block: Any,
+    course: Any,
+    constants: Constants,
+    tick_keys: NDArray[np.uint64],
+    step: int,
+    start: int,
+    load: int,
+    wants_on: bool,
+    draws_water: bool,
+) -> None:
+    """Each tick: the record, the thermostat's override, the lockout, then the drift."""
+    strain_c, on, edge_c = block.strain_c[load], block.on[load] != 0, constants.edge_c
+    after_draw, ran = draws_water or block.after_draw[load] != 0, 0
+    if draws_water:
+        strain_c += constants.tank_share * (constants.inlet_strain_c - strain_c)
+    least_c, most_c = strain_c, np.float32(-np.inf)
+    for offset, key in enumerate(tick_keys):
+        after_draw = after_draw and strain_c > edge_c
+        least_c = min(least_c, strain_c)
+        if after_draw:
+            block.ticks_after_draw[load] += 1
+            deepest_c = block.most_strain_after_draw_c
+            deepest_c[load] = max(deepest_c[load], strain_c)
+        else:
+            block.ticks_out_of_band[load] += abs(strain_c) > edge_c
+            most_c = max(most_c, strain_c)
+        if abs(strain_c) > edge_c:
+            wants_on = strain_c > 0
+        if wants_on != on:
+            on = wants_on = _switched(block, constants, load, step * tick_keys.size + offset)
+        ran += on
+        bits = word(key, (start + load) >> 1) >> np.uint64(32 * (load & 1))
+        drift_c = constants.on_drift_c if on else constants.off_drift_c
+        strain_c = _drifted(strain_c, drift_c, np.uint32(bits), constants)
+    block.after_draw[load], block.interval_on_ticks[load] = after_draw, ran
+    course.strain_c[load], course.least_c[load], course.most_c[load] = strain_c, least_c, most_c
 
 
 @kernel
-def _copy(source: NDArray[np.uint32], target: NDArray[np.uint32]) -> None:
-    for load in range(BLOCK):
-        target[load] = source[load]
+def _switched(block: Any, constants: Constants, load: int, tick: int) -> bool:
+    """Switch unless the lockout forbids it. Returns whether the load is then on."""
+    was_on, stretch = bool(block.on[load] != 0), tick - block.last_switch[load]
+    if stretch < (constants.min_on_ticks if was_on else constants.min_off_ticks):
+        return was_on
+    if was_on:
+        block.shortest_on[load] = min(block.shortest_on[load], stretch)
+    else:
+        block.shortest_off[load] = min(block.shortest_off[load], stretch)
+    block.switches[load] += 1
+    block.on[load], block.last_switch[load] = not was_on, tick
+    return not was_on
 
 
 @kernel
-def _tick(block: Any, constants: Constants, tick: np.int32) -> None:
-    """One physics step: the record, the thermostat's override, the lockout, then the drift."""
-    edge_c, even_bytes = constants.edge_c, np.uint32(0x00FF00FF)
-    for load in range(BLOCK):
-        strain_c, was_on = block.strain_c[load], block.on[load] != 0
-        above, below = strain_c > edge_c, strain_c < -edge_c
-
-        after_draw = above & (block.after_draw[load] != 0)
-        block.after_draw[load] = after_draw
-        block.ticks_after_draw[load] += after_draw
-        block.ticks_out_of_band[load] += (above | below) & (not after_draw)
-        least_c, most_c = block.least_strain_c[load], block.most_strain_c[load]
-        deepest_c = block.most_strain_after_draw_c[load]
-        block.least_strain_c[load] = strain_c if strain_c < least_c else least_c
-        block.most_strain_c[load] = strain_c if (strain_c > most_c) & (not after_draw) else most_c
-        deeper = (strain_c > deepest_c) & after_draw
-        block.most_strain_after_draw_c[load] = strain_c if deeper else deepest_c
-
-        wants_on = above | ((block.wants_on[load] != 0) & (not below))
-        last_switch = block.last_switch[load]
-        stretch = np.int32(tick - last_switch)
-        free = stretch >= (constants.min_on_ticks if was_on else constants.min_off_ticks)
-        switches = (wants_on != was_on) & free
-        on = was_on != switches
-        block.on[load] = block.wants_on[load] = on
-        block.interval_on_ticks[load] += on
-        block.switches[load] += switches
-        block.last_switch[load] = tick if switches else last_switch
-        run, rest = block.shortest_on[load], block.shortest_off[load]
-        block.shortest_on[load] = stretch if switches & was_on & (stretch < run) else run
-        block.shortest_off[load] = stretch if switches & on & (stretch < rest) else rest
-
-        bits = block.bits[load]
-        pairs = np.uint32(np.uint32(bits & even_bytes) + np.uint32((bits >> 8) & even_bytes))
-        noise = np.float32(np.int32((pairs & 0xFFFF) + (pairs >> 16))) - np.float32(NOISE_MEAN)
-        drift_c = (
-            constants.on_drift_c if on else constants.off_drift_c
-        ) - constants.leak * strain_c
-        block.strain_c[load] = strain_c + (drift_c + noise * constants.noise_per_unit_c)
-
-
-@kernel
-def _close_interval(block: Any, loads: int) -> int:
+def _arrive(block: Any, course: Any, loads: int) -> int:
     ran = 0
     for load in range(loads):
+        block.strain_c[load] = course.strain_c[load]
+        block.least_strain_c[load] = lesser(block.least_strain_c[load], course.least_c[load])
+        block.most_strain_c[load] = greater(block.most_strain_c[load], course.most_c[load])
         block.on_ticks[load] += block.interval_on_ticks[load]
         ran += block.interval_on_ticks[load]
     return ran

@@ -23,7 +23,7 @@ _POINT_COLUMNS = {
 def design_text(fleet: Mapping[str, Any]) -> str:
     low, high = fleet["zeta_range"]
     text = f"The design {fleet['design']} is usable for ζ from {number(low)} to {number(high)}. "
-    text += fleet["law"]
+    text += str(fleet["law"])
     if fleet["phase_margin_deg"] is not None:
         text += (
             f" At ζ = 0 the phase margin is {number(fleet['phase_margin_deg'])}° and the gain "

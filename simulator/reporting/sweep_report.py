@@ -131,7 +131,7 @@ def _fleet_keys(data: SweepData) -> list[str]:
 
 def _fleet_findings(rows: pd.DataFrame, keys: list[str]) -> Iterator[Finding]:
     if (errors := rows["nrmse"].dropna()).size:
-        worst = {key: rows[key].loc[errors.index[errors.argmax()]] for key in keys}
+        worst = {key: rows[key].loc[errors.index[int(errors.argmax())]] for key in keys}
         text = (
             f"The error (NRMSE) runs from {percent(errors.min())} to {percent(errors.max())}, "
             f"with a median of {percent(errors.median())}."
