@@ -21,7 +21,7 @@ from simulator.results.formats import versions
 
 Advance = Callable[[float], float]
 
-_TURNS, _TURN_S = 5, 0.2
+_TURNS, _TURN_S = 15, 0.1
 # What each measure is, and the least or the most that it should be.
 _TARGETS = {
     "pools_against_numpy": ("10⁶ pools, one thread, against NumPy", "at least", 10),
@@ -41,8 +41,8 @@ def benchmark(scale: float = 1) -> dict[str, Any]:
     """`scale` multiplies the number of loads in the engines that hold each one."""
     million = round(1e6 * scale)
     with one_blas_thread():
-        rates = _rates(million)
         two_days, week = _peak_bytes_per_pool(million)
+        rates = _rates(million)
     values = {
         "pools_against_numpy": rates["pools"] / rates["pools, NumPy"],
         "pools_against_agents": rates["pools"] / rates["pools, agents"],
@@ -79,7 +79,7 @@ def _engine(name: str, cohort: Cohort, threads: int = 1) -> tuple[Advance, int]:
 
 
 def _rates(million: int) -> dict[str, float]:
-    """Load-steps a second, from each contender's best turn. A step is one broadcast."""
+    """Load-steps a second, over all of a contender's turns. A step is one broadcast."""
     pools, coolers = _cohort("pool", million), _cohort("air_conditioner", million // 10)
     few = _cohort("pool", million // 100)
     assert coolers.load.physics
@@ -99,13 +99,12 @@ def _rates(million: int) -> dict[str, float]:
         "counts, 10³": _engine("counts", _cohort("pool", 10**3)),
         "counts, 10⁹": _engine("counts", _cohort("pool", 10**9)),
     }
-    rates = dict.fromkeys(contenders, 0.0)
+    steps, spent_s = dict.fromkeys(contenders, 0), dict.fromkeys(contenders, 0.0)
     for _ in range(_TURNS):
-        for name, (advance, count) in contenders.items():
-            rates[name] = max(
-                rates[name], count * _steps_per_s(advance, _TURN_S * min(1, million / 1e5))
-            )
-    return rates
+        for name, (advance, _) in contenders.items():
+            steps[name], turn_s = _turn(advance, steps[name], _TURN_S * min(1, million / 1e5))
+            spent_s[name] += turn_s
+    return {name: count * steps[name] / spent_s[name] for name, (_, count) in contenders.items()}
 
 
 def _zeta(step: int) -> float:
@@ -113,13 +112,15 @@ def _zeta(step: int) -> float:
     return 0.1 * math.sin(step / 4)
 
 
-def _steps_per_s(advance: Advance, duration_s: float) -> float:
-    advance(0.0)  # Compiles the kernel, and warms the caches.
-    began, steps = time.perf_counter(), 0
+def _turn(advance: Advance, step: int, duration_s: float) -> tuple[int, float]:
+    """Go on from `step` for about that long. Returns the step reached, and the time taken."""
+    if not step:
+        advance(0.0)  # Compiles the kernel.
+    began = time.perf_counter()
     while (elapsed_s := time.perf_counter() - began) < duration_s:
-        advance(_zeta(steps))
-        steps += 1
-    return steps / elapsed_s
+        advance(_zeta(step))
+        step += 1
+    return step, elapsed_s
 
 
 def _peak_bytes_per_pool(count: int) -> tuple[float, float]:

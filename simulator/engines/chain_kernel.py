@@ -13,12 +13,17 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from simulator.arrays import Floats, Integers
-from simulator.compiling import kernel
-from simulator.engines.draws import Words, fill_words, move_uniform
-from simulator.engines.instructions import LANES, MOST_STATES, SHELF, age_lanes, prefetch_row
+from simulator.compiling import inlined, kernel
+from simulator.engines.draws import Words, fill_words, move_uniform, with_detail
+from simulator.engines.instructions import LANES, SHELF, age_lanes, prefetch_row
 
 BLOCK = 8192
 """Loads in one pass: few enough that its buffers stay in the first-level cache."""
+
+PENDING_SHAPE = (BLOCK // 4, 2)
+"""The ledger is too large for the caches, so a block's switches are entered in batches."""
+
+_LOOK_AHEAD = 24  # Switches: enough to hide the wait for memory.
 
 LEDGER_FIELDS = ("on_ticks", "switches", "last_switch", "shortest_on", "shortest_off")
 _ON_TICKS, _SWITCHES, _LAST_SWITCH, _SHORTEST_ON, _SHORTEST_OFF = range(len(LEDGER_FIELDS))
@@ -33,6 +38,8 @@ class Chains(NamedTuple):
     """Padded to a whole number of `LANES`."""
     ledger: NDArray[np.int32]
     """A row of `LEDGER_FIELDS` for each load. `on_ticks` lacks the present tick while it runs."""
+    pending: NDArray[np.int32]
+    """For each block, the switches not yet in the ledger. Its first row counts them."""
     targets: Integers
     level: Integers
     """Each state's power level."""
@@ -59,17 +66,17 @@ def advance_chains(
     states, level = chains.states, chains.level
     mark = 1 << (8 * states.itemsize - 1)
     guide = _guide_table(chains, thresholds, mark)
-    change = np.zeros(level.max() + 1, np.int64)
+    change, levels = np.zeros(level.max() + 1, np.int64), np.empty((BLOCK, 2), np.uint16)
     words, entries = np.empty(BLOCK // 8, np.uint64), np.empty(BLOCK, np.uint32)
-    marked, switched = np.empty(BLOCK + 1, np.uint32), np.empty((BLOCK, 3), np.int64)
+    leading_bytes, marked = words.view(np.uint8), np.empty(BLOCK + 1, np.uint32)
     for start in range(first, last, BLOCK):
         block = states[start : min(start + BLOCK, last)]
         fill_words(words[: (block.size + 7) // 8], keys[0], start // 8)
-        _index(block, words.view(np.uint8), entries)
+        _index(block, leading_bytes, entries)
         _look_up(guide, entries, block)
         found = _find_marked(states[start : start + BLOCK], entries, marked)
-        switches = _move_marked(chains, thresholds, keys, start, marked[:found], switched)
-        _note_switches(chains.ledger, switched[:switches], step, change)
+        _move_marked(chains, thresholds, leading_bytes, keys[1], start, marked[:found], levels)
+        _note_switches(chains, step, start, marked[:found], levels, change)
     return change
 
 
@@ -78,10 +85,10 @@ def advance_ageing_chains(
     chains: Chains, thresholds: Floats, keys: Keys, step: int, first: int, last: int
 ) -> Integers:
     """As `advance_chains`, with AVX2, for small chains that mostly stay or go up by one state."""
-    shelves, change = _shelves(chains, thresholds), np.zeros(chains.level.max() + 1, np.int64)
+    shelves = _shelves(chains, thresholds)
+    change, levels = np.zeros(chains.level.max() + 1, np.int64), np.empty((BLOCK, 2), np.uint16)
     words, others = np.empty(BLOCK // 8, np.uint64), np.empty(BLOCK // LANES, np.uint64)
-    marked, switched = np.empty(BLOCK + 2, np.uint32), np.empty((BLOCK, 3), np.int64)
-    leading_bytes, switches = words.view(np.uint8), 0
+    leading_bytes, marked = words.view(np.uint8), np.empty(BLOCK + 2, np.uint32)
     for start in range(first, last, BLOCK):
         block = chains.states[start : start + BLOCK]
         fill_words(words[: block.size // 8], keys[0], start // 8)
@@ -90,10 +97,8 @@ def advance_ageing_chains(
         found = _list_bits(others[: block.size // LANES], marked)
         while found and start + marked[found - 1] >= last:  # The padding is no load.
             found -= 1
-        # The last block's records have had time to arrive from memory.
-        _note_switches(chains.ledger, switched[:switches], step, change)
-        switches = _move_marked(chains, thresholds, keys, start, marked[:found], switched)
-    _note_switches(chains.ledger, switched[:switches], step, change)
+        _move_marked(chains, thresholds, leading_bytes, keys[1], start, marked[:found], levels)
+        _note_switches(chains, step, start, marked[:found], levels, change)
     return change
 
 
@@ -108,7 +113,7 @@ def advance_guarded_chains(
     last: int,
 ) -> Integers:
     """As `advance_chains`, for on/off loads that overrule a draw which would break a guard."""
-    states, ledger, targets, level = chains
+    states, ledger, _, targets, level = chains
     change = np.zeros(2, np.int64)
     row, bit = divmod(step % max(guards.window_steps, 1), 8)
     for load in range(first, last):
@@ -129,7 +134,9 @@ def advance_guarded_chains(
             guards.recent_on_steps[load] = others + on
         states[load] = new if on == level[new] else guards.overruled[old, new]
         if on != was_on:
-            _note_switch(ledger, load, was_on, on, step, change)
+            change[was_on] -= 1
+            change[on] += 1
+            _enter(ledger, load, was_on, on, step)
     return change
 
 
@@ -142,6 +149,13 @@ def draw_moves(states: Integers, targets: Integers, thresholds: Floats, keys: Ke
 
 
 @kernel
+def settle(chains: Chains) -> None:
+    """Bring the ledger up to date."""
+    for block in range(len(chains.pending)):
+        _settle_block(chains.pending[block], chains.ledger[block * BLOCK :])
+
+
+@kernel
 def on_ticks(chains: Chains, ticks: int, first: int, last: int) -> NDArray[np.int32]:
     totals = np.empty(last - first, np.int32)
     for load in range(first, last):
@@ -150,71 +164,98 @@ def on_ticks(chains: Chains, ticks: int, first: int, last: int) -> NDArray[np.in
     return totals
 
 
-@kernel
+@inlined
 def _pick(targets: Integers, thresholds: Floats, state: int, uniform: float) -> int:
     row, passed = np.uint32(state), np.uint32(0)
-    for column in range(thresholds.shape[1] - 1):  # Counting has no branch to mispredict.
-        passed += np.uint32(thresholds[row, column] <= uniform)
+    if thresholds.shape[1] == 3:  # As for pools. A loop this short costs more than its body.
+        passed += np.uint32((thresholds[row, 0] <= uniform) + (thresholds[row, 1] <= uniform))
+    else:
+        for column in range(thresholds.shape[1] - 1):  # Counting has no branch to mispredict.
+            passed += np.uint32(thresholds[row, column] <= uniform)
     return int(targets[row, passed])
 
 
 @kernel
-def _note_switch(
-    ledger: NDArray[np.int32], load: int, old: int, new: int, step: int, change: Integers
-) -> None:
-    change[old] -= 1
-    change[new] += 1
-    ledger[load, _SWITCHES] += 1
-    if (old > 0) != (new > 0):
-        shortest = _SHORTEST_OFF - (old > 0)
-        ledger[load, shortest] = min(ledger[load, shortest], step - ledger[load, _LAST_SWITCH])
-        ledger[load, _ON_TICKS] += step * (2 * (old > 0) - 1)
-        ledger[load, _LAST_SWITCH] = step
-
-
-@kernel
 def _move_marked(
-    chains: Chains, thresholds: Floats, keys: Keys, start: int, marked: Integers, switched: Integers
-) -> int:
-    """List in `switched` each load that changed power, with its old and new level."""
-    states, ledger, targets, level = chains
-    unmarked, switches = (1 << (8 * states.itemsize - 1)) - 1, np.uint32(0)
-    for offset in marked:
-        load = start + offset
-        old = states[np.uint64(load)] & unmarked
-        new = _pick(targets, thresholds, old, move_uniform(keys[0], keys[1], load))
-        states[np.uint64(load)] = new
-        was, now, row = level[np.uint32(old)], level[np.uint32(new)], switched[switches]
-        row[0], row[1], row[2] = load, was, now
-        switches += np.uint32(was != now)
-    for index in range(switches):
-        prefetch_row(ledger, switched[index, 0])
-    return int(np.int64(switches))
+    chains: Chains,
+    thresholds: Floats,
+    leading_bytes: NDArray[np.uint8],
+    detail_key: np.uint64,
+    start: int,
+    marked: Integers,
+    levels: Integers,
+) -> None:
+    """Move these loads of one block by their whole uniform numbers. Note old and new `levels`."""
+    states, targets, level = chains.states[start:], chains.targets, chains.level
+    unmarked = (1 << (8 * states.itemsize - 1)) - 1
+    for index in range(marked.size):
+        offset = marked[index]
+        old = states[offset] & unmarked
+        uniform = with_detail(leading_bytes[offset], detail_key, start + offset)
+        states[offset] = new = _pick(targets, thresholds, old, uniform)
+        levels[index, 0], levels[index, 1] = level[np.uint32(old)], level[np.uint32(new)]
 
 
 @kernel
 def _note_switches(
-    ledger: NDArray[np.int32], switched: Integers, step: int, change: Integers
+    chains: Chains, step: int, start: int, marked: Integers, levels: Integers, change: Integers
 ) -> None:
-    """A pass of its own, so that the ledger's cache misses overlap."""
-    for row in range(len(switched)):
-        _note_switch(ledger, switched[row, 0], switched[row, 1], switched[row, 2], step, change)
+    """Of the marked loads, keep those whose level changed, and add them to what is pending."""
+    switches = 0
+    for index in range(marked.size):  # Each is written, since a branch would be mispredicted.
+        was, now, row = levels[index, 0], levels[index, 1], np.uint32(switches)
+        marked[row], levels[row, 0], levels[row, 1] = marked[index], was, now
+        switches += was != now
+    pending, done = chains.pending[start // BLOCK], 0
+    while done < switches:
+        if pending[0, 0] + switches - done >= len(pending):
+            _settle_block(pending, chains.ledger[start:])
+        free = pending[pending[0, 0] + 1 :][: switches - done]
+        for row in range(len(free)):
+            index = np.uint32(done + row)
+            was, now = levels[index, 0], levels[index, 1]
+            free[row, 0], free[row, 1] = 4 * marked[index] + 2 * (was > 0) + (now > 0), step
+            change[was] -= 1
+            change[now] += 1
+        pending[0, 0] += len(free)
+        done += len(free)
+
+
+@kernel
+def _settle_block(pending: NDArray[np.int32], ledger: NDArray[np.int32]) -> None:
+    count = pending[0, 0]
+    for row in range(1, count + 1):
+        prefetch_row(ledger, pending[min(row + _LOOK_AHEAD, count), 0] >> 2)
+        switch = pending[row, 0]
+        _enter(ledger, switch >> 2, (switch >> 1) & 1, switch & 1, pending[row, 1])
+    pending[0, 0] = 0
+
+
+@inlined
+def _enter(ledger: NDArray[np.int32], load: int, was_on: int, on: int, step: int) -> None:
+    row = np.uint64(load)
+    ledger[row, _SWITCHES] += 1
+    if was_on != on:
+        shortest = np.uint32(_SHORTEST_OFF - was_on)
+        ledger[row, shortest] = min(ledger[row, shortest], step - ledger[row, _LAST_SWITCH])
+        ledger[row, _ON_TICKS] += step * (2 * was_on - 1)
+        ledger[row, _LAST_SWITCH] = step
 
 
 @kernel
 def _shelves(chains: Chains, thresholds: Floats) -> NDArray[np.uint8]:
     """The limits on the leading byte, as `age_lanes` takes them."""
     targets, level = chains.targets, chains.level
-    shelves = np.zeros((MOST_STATES // SHELF, 2, SHELF), np.uint8)
+    limits = np.zeros((level.size + 2 * SHELF, 2), np.uint8)  # It begins with an empty shelf.
     for state in range(level.size):
         if targets[state, 0] == state:
-            limits = shelves[state // SHELF, :, state % SHELF]
-            limits[0] = min(int(256 * thresholds[state, 0]), 255)
+            limits[SHELF + state, 0] = min(int(256 * thresholds[state, 0]), 255)
             if targets[state, 1] == state + 1 and level[state + 1] == level[state]:
-                limits[1] = min(int(256 * thresholds[state, 1]), 255)
-    entries = shelves.reshape(-1)
-    for entry in range(entries.size - 1, 2 * SHELF - 1, -1):
-        entries[entry] ^= entries[entry - 2 * SHELF]
+                limits[SHELF + state, 1] = min(int(256 * thresholds[state, 1]), 255)
+    shelves = np.empty((-(-level.size // SHELF), 2, 2 * SHELF), np.uint8)
+    for shelf, limit, place in np.ndindex(shelves.shape):
+        before = shelf * SHELF + place % SHELF
+        shelves[shelf, limit, place] = limits[before, limit] ^ limits[before + SHELF, limit]
     return shelves
 
 
@@ -237,7 +278,7 @@ def _list_bits(words: Words, places: Integers) -> int:
 @kernel
 def _guide_table(chains: Chains, thresholds: Floats, mark: int) -> Integers:
     """By state and leading byte: the next state, or the same one with its top bit as a mark."""
-    states, _, targets, level = chains
+    states, _, _, targets, level = chains
     guide = np.empty(256 * level.size, states.dtype)
     for state in range(level.size):
         row = guide[256 * state : 256 * (state + 1)]

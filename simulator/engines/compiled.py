@@ -39,7 +39,9 @@ class CompiledChains(IndividualLoads):
         ledger = np.empty((cohort.count, len(LEDGER_FIELDS)), np.int32)
         ledger[:] = [_OPENING_RECORD.get(name, 0) for name in LEDGER_FIELDS]
         padded = np.pad(states, (0, -cohort.count % instructions.LANES))
-        self._chains = Chains(padded, ledger, self._moves.targets, level)
+        blocks = -(-cohort.count // chain_kernel.BLOCK)
+        pending = np.zeros((blocks, *chain_kernel.PENDING_SHAPE), np.int32)
+        self._chains = Chains(padded, ledger, pending, self._moves.targets, level)
         self._at_level = np.zeros(self._powers.size, np.int64)
         for part in np.array_split(states, 16):  # In parts, to keep the temporary array small.
             self._at_level += np.bincount(level[part], minlength=self._powers.size)
@@ -67,6 +69,7 @@ class CompiledChains(IndividualLoads):
         return self._powers, self._at_level
 
     def field(self, name: str, loads: slice) -> np.ndarray:
+        chain_kernel.settle(self._chains)
         if name == "on_ticks":
             first, last, _ = loads.indices(self.cohort.count)
             return chain_kernel.on_ticks(self._chains, self.steps_done, first, last)

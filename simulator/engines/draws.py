@@ -107,7 +107,13 @@ def move_uniform(key: np.uint64, detail_key: np.uint64, load: int) -> float:
     That byte alone settles most moves, so the fast kernel seldom needs the other 45 bits.
     """
     leading = (word(key, load >> 3) >> np.uint64(8 * (load & 7))) & np.uint64(255)
-    bits = (leading << np.uint64(45)) | (word(detail_key, load) >> np.uint64(19))
+    return with_detail(leading, detail_key, load)
+
+
+@kernel
+def with_detail(leading_byte: np.uint64, detail_key: np.uint64, load: int) -> float:
+    """`move_uniform`, where its leading byte is already known."""
+    bits = (np.uint64(leading_byte) << np.uint64(45)) | (word(detail_key, load) >> np.uint64(19))
     return float(np.int64(bits)) * 2.0**-53
 
 

@@ -34,48 +34,57 @@ def age_lanes(_: Any, shelves: Any, leading_bytes: Any, states: Any, at: Any) ->
     """Move the 64 loads from `at` that stay or go up by one state. Returns a bit for each other.
 
     A load stays if its leading byte is below its state's first limit, and goes up if it is strictly
-    between the two. ``shelves[k, limit]`` holds those of states 16k to 16k + 15, each XORed with
-    the shelf before. A negative index looks up zero, so the XOR of all look-ups is the limit.
+    between the two. ``shelves[k, limit]`` holds, twice over, those of states 16k to 16k + 15, XORed
+    with the shelf before. A negative index looks up zero, so all the look-ups XOR to the limit.
     """
 
     def generate(context: Any, build: Any, signature: Any, arguments: Any) -> Any:
-        def address(argument: int, offset: Any, kind: Any) -> Any:
-            array = context.make_array(signature.args[argument])(
-                context, build, arguments[argument]
-            )
-            return build.bitcast(build.gep(array.data, [offset]), kind.as_pointer())
-
-        shuffle = cgutils.get_or_insert_function(
-            build.module, ir.FunctionType(_VECTOR, [_VECTOR, _VECTOR]), "llvm.x86.avx2.pshuf.b"
+        table, leading_array, state_array = (
+            context.make_array(kind)(context, build, value)
+            for kind, value in zip(signature.args[:3], arguments[:3], strict=True)
         )
-        twice = ir.VectorType(_WORD, _REGISTER)([lane % SHELF for lane in range(_REGISTER)])
-
-        def limit(which: int, state: Any) -> Any:
-            found = _VECTOR([0] * _REGISTER)
-            for shelf in range(MOST_STATES // SHELF):
-                place = address(0, _INDEX((2 * shelf + which) * SHELF), ir.VectorType(_BYTE, SHELF))
-                entries = build.load(place, align=1)
-                index = build.sub(state, _VECTOR([shelf * SHELF] * _REGISTER))
-                table = build.shuffle_vector(entries, entries, twice)
-                found = build.xor(found, build.call(shuffle, [table, index]))
-            return found
-
+        offsets = [build.add(arguments[3], _INDEX(first)) for first in range(0, LANES, _REGISTER)]
+        old = [_load(build, state_array, offset) for offset in offsets]
         others = _INDEX(0)
-        for first in range(0, LANES, _REGISTER):
-            offset = build.add(arguments[3], _INDEX(first))
-            leading, state = (build.load(address(n, offset, _VECTOR), align=1) for n in (1, 2))
-            lower, upper = limit(0, state), limit(1, state)
+        for half, (lower, upper) in enumerate(_look_up(build, table, old)):
+            leading = _load(build, leading_array, offsets[half])
             stays = build.icmp_unsigned("<", leading, lower)
             ages = build.and_(
                 build.icmp_unsigned(">", leading, lower), build.icmp_unsigned("<", leading, upper)
             )
-            aged = build.add(state, build.zext(ages, _VECTOR))
-            build.store(aged, address(2, offset, _VECTOR), align=1)
+            aged = build.add(old[half], build.zext(ages, _VECTOR))
+            build.store(aged, _address(build, state_array, offsets[half]), align=1)
             bits = build.zext(build.bitcast(build.not_(build.or_(stays, ages)), _WORD), _INDEX)
-            others = build.or_(others, build.shl(bits, _INDEX(first)))
+            others = build.or_(others, build.shl(bits, _INDEX(half * _REGISTER)))
         return others
 
     return types.uint64(shelves, leading_bytes, states, at), generate
+
+
+def _look_up(build: Any, shelves: Any, states: list[Any]) -> list[list[Any]]:
+    """Both limits, for each register of states."""
+    kind = ir.FunctionType(_VECTOR, [_VECTOR, _VECTOR])
+    shuffle = cgutils.get_or_insert_function(build.module, kind, "llvm.x86.avx2.pshuf.b")
+    zero, one_shelf = _VECTOR([0] * _REGISTER), _VECTOR([SHELF] * _REGISTER)
+    indices = [cgutils.alloca_once_value(build, state) for state in states]
+    limits = [[cgutils.alloca_once_value(build, zero) for _ in range(2)] for _ in states]
+    with cgutils.for_range(build, build.extract_value(shelves.shape, 0)) as shelf:
+        first = build.mul(shelf.index, _INDEX(2 * _REGISTER))
+        rows = [_load(build, shelves, build.add(first, _INDEX(at))) for at in (0, _REGISTER)]
+        for index, pair in zip(indices, limits, strict=True):
+            for row, limit in zip(rows, pair, strict=True):
+                found = build.call(shuffle, [row, build.load(index)])
+                build.store(build.xor(build.load(limit), found), limit)
+            build.store(build.sub(build.load(index), one_shelf), index)
+    return [[build.load(limit) for limit in pair] for pair in limits]
+
+
+def _address(build: Any, array: Any, offset: Any) -> Any:
+    return build.bitcast(build.gep(array.data, [offset]), _VECTOR.as_pointer())
+
+
+def _load(build: Any, array: Any, offset: Any) -> Any:
+    return build.load(_address(build, array, offset), align=1)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

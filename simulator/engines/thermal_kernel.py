@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulator.arrays import Floats
-from simulator.compiling import kernel
+from simulator.compiling import inlined, kernel
 from simulator.engines.draws import NOISE_DEVIATION, NOISE_MEAN, fill_words, word
 from simulator.engines.instructions import greater, lesser
 from simulator.thermal.physics import LATTICE_POINTS, ThermalPhysics
@@ -128,7 +128,7 @@ def _coast(course: Any, constants: Constants, noise: NDArray[np.uint32]) -> None
         course.strain_c[load] = _drifted(strain_c, course.drift_c[load], noise[load], constants)
 
 
-@kernel
+@inlined
 def _drifted(
     strain_c: np.float32, drift_c: np.float32, bits: np.uint32, constants: Constants
 ) -> np.float32:
@@ -162,7 +162,7 @@ def _find_eventful(
     return found
 
 
-@kernel
+@inlined
 def _choice(block: Any, constants: Constants, switching: Floats, die: int, load: int) -> bool:
     """A load that samples draws its mode by the strain that it stored at its last sample."""
     on, strain_c = block.on[load] != 0, block.strain_c[load]
@@ -183,7 +183,7 @@ def _store_strain(block: Any, constants: Constants, dice: NDArray[np.uint64]) ->
         block.stored[load] += samples * (point - block.stored[load])
 
 
-@kernel
+@inlined
 def _replay(
     block: Any,
     course: Any,
@@ -223,7 +223,7 @@ def _replay(
     course.strain_c[load], course.least_c[load], course.most_c[load] = strain_c, least_c, most_c
 
 
-@kernel
+@inlined
 def _switched(block: Any, constants: Constants, load: int, tick: int) -> bool:
     """Switch unless the lockout forbids it. Returns whether the load is then on."""
     was_on, stretch = bool(block.on[load] != 0), tick - block.last_switch[load]
