@@ -37,6 +37,7 @@ def fleet_result(
         "count": table.count,
         "simulated": table.simulated_count,
         "classes": len(design.cohorts),
+        "has_guards": table.has_guards,
         "nameplate_mw": design.nameplate_mw,
         **tracking_figures(trace),
         **reruns.costs(design),

@@ -10,6 +10,7 @@ import pandas as pd
 from simulator.engines.compiled import compiled_engine
 from simulator.engines.records import Columns, IndividualLoads
 from simulator.engines.threads import Threads
+from simulator.fields import DAY_S
 from simulator.grid.fleet import FleetAgent
 
 MOST_ROWS = 100_000
@@ -83,8 +84,18 @@ def _count_out_of_bounds(engine: IndividualLoads) -> int:
     """Loads that strayed from their deadband, cut a lockout short, or broke their daily hours."""
     bounds, broken = engine.cohort.load.bounds, 0
     for columns in _chunks(engine) if bounds else ():
+        columns |= _part_of_a_day(engine, columns)
         outside = [
             (columns[key] < low) | (columns[key] > high) for key, (low, high) in bounds.items()
         ]
         broken += int(np.any(outside, axis=0).sum())
     return broken
+
+
+def _part_of_a_day(engine: IndividualLoads, columns: Columns) -> Columns:
+    """In a run of under a day: the daily hours if the rest of it were all on, or all off."""
+    days = engine.steps_done * engine.cohort.broadcast_s / DAY_S
+    if days >= 1:
+        return {}
+    hours = columns["run_hours_per_day"] * days
+    return {"least_daily_hours": hours + 24 * (1 - days), "most_daily_hours": hours}

@@ -28,6 +28,7 @@ _TARGETS = {
     "pools_against_agents": ("The same, against the agents engine", "at least", 300),
     "thermostats_against_numpy": ("10⁵ air conditioners, one thread, against NumPy", "at least", 5),
     "two_threads": ("Two threads against one, 10⁶ pools", "at least", 1.4),
+    "two_threads_large": ("Two threads against one, 10⁷ pools", "at least", 1.4),
     "two_threads_thermostats": ("Two threads against one, 10⁵ air conditioners", "at least", 1.4),
     "agents_against_bare_mesa": ("The agents engine against a bare Mesa loop", "at least", 0.5),
     "counts_growth": ("counts: time at 10⁹ loads over time at 10³", "at most", 2),
@@ -48,11 +49,12 @@ def benchmark(scale: float = 1) -> dict[str, Any]:
         "pools_against_agents": rates["pools"] / rates["pools, agents"],
         "thermostats_against_numpy": rates["air conditioners"] / rates["air conditioners, NumPy"],
         "two_threads": rates["pools, two threads"] / rates["pools"],
+        "two_threads_large": rates["10 × pools, two threads"] / rates["10 × pools"],
         "two_threads_thermostats": rates["air conditioners, two threads"]
         / rates["air conditioners"],
         "agents_against_bare_mesa": rates["pools, agents"] / rates["bare Mesa"],
         "counts_growth": (1e9 / rates["counts, 10⁹"]) / (1e3 / rates["counts, 10³"]),
-        "large_fleet_slowdown": rates["pools"] / rates["pools, ten times as many"],
+        "large_fleet_slowdown": rates["pools"] / rates["10 × pools"],
         "bytes_per_pool": week,
         "bytes_per_pool_growth": week / two_days,
     }
@@ -81,12 +83,13 @@ def _engine(name: str, cohort: Cohort, threads: int = 1) -> tuple[Advance, int]:
 def _rates(million: int) -> dict[str, float]:
     """Load-steps a second, over all of a contender's turns. A step is one broadcast."""
     pools, coolers = _cohort("pool", million), _cohort("air_conditioner", million // 10)
-    few = _cohort("pool", million // 100)
+    few, many = _cohort("pool", million // 100), _cohort("pool", 10 * million)
     assert coolers.load.physics
     contenders = {
         "pools": _engine("compiled", pools),
         "pools, two threads": _engine("compiled", pools, threads=2),
-        "pools, ten times as many": _engine("compiled", _cohort("pool", 10 * million)),
+        "10 × pools": _engine("compiled", many),
+        "10 × pools, two threads": _engine("compiled", many, threads=2),
         "pools, NumPy": (NumpyPools(pools).advance, pools.count),
         "pools, agents": _engine("agents", few),
         "bare Mesa": (BareMesa(few.count).advance, few.count),

@@ -52,8 +52,10 @@ class Pool(Fleet):
         """A day is bounded only if it is made of whole windows."""
         if not self.has_guards or DAY_S % self.opt_out_window_s:
             return {}
-        hours = (self.min_hours_per_day - _ROUNDING_H, self.max_hours_per_day + _ROUNDING_H)
-        return {"least_daily_hours": hours, "most_daily_hours": hours}
+        return {
+            "least_daily_hours": (self.min_hours_per_day - _ROUNDING_H, math.inf),
+            "most_daily_hours": (0, self.max_hours_per_day + _ROUNDING_H),
+        }
 
     def _opt_out(self, states: int) -> ChainGuards:
         origin, drawn = np.indices((states, states))

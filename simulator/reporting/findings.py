@@ -53,9 +53,10 @@ def _notices(summary: _Figures, scenario: _Figures) -> Iterator[str]:
         )
     for name, fleet in summary["fleets"].items():
         if peak_share := scenario["fleets"][name].get("peak_share"):
+            source = f"the band {fleet['band']}" if len(summary["bands"]) > 1 else "the need"
             yield (
-                f"{name} follows a scaled signal: the band {fleet['band']} × "
-                f"{number(fleet['band_scale'])}, to peak at {percent(peak_share)} of nameplate."
+                f"{name} follows a scaled signal: {source} × {number(fleet['band_scale'])}, "
+                f"to peak at {percent(peak_share)} of nameplate."
             )
         if fleet["engine"] == "mean_field":
             yield f"{name} is represented by its mean field: no single load was simulated."
@@ -124,7 +125,7 @@ def owners(fleet: _Figures) -> Iterator[str]:
     elif "least_daily_hours" in served:
         yield f"Daily run time: {_daily(served)}. Left alone: {_daily(alone)}."
     else:
-        yield f"Run time, at a daily rate: {_mean_daily(served)}. Left alone: {_mean_daily(alone)}."
+        yield f"In a run of under a day, loads ran {_share_on(served)} of the time."
     if "draw_excursion_c" in served:
         yield (
             f"Apart from that, hot-water draws left tanks up to "
@@ -140,6 +141,8 @@ def owners(fleet: _Figures) -> Iterator[str]:
         yield f"The shortest run was {duration(served['shortest_on_s']['min'])}."
     if fleet["loads_out_of_bounds"]:
         yield f"{fleet['loads_out_of_bounds']:,} LOADS BROKE THEIR BOUNDS."
+    elif fleet["has_guards"]:
+        yield "No load broke its guards."
 
 
 def _daily(service: _Figures) -> str:
@@ -150,9 +153,9 @@ def _daily(service: _Figures) -> str:
     )
 
 
-def _mean_daily(service: _Figures) -> str:
+def _share_on(service: _Figures) -> str:
     hours = service["run_hours_per_day"]
-    return f"{number(hours['min'])} to {number(hours['max'])} h"
+    return f"{percent(hours['min'] / 24)} to {percent(hours['max'] / 24)}"
 
 
 def _limits(fleet: _Figures) -> Iterator[str]:
