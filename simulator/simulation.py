@@ -4,10 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import mesa
 import pandas as pd
 
 from simulator.analysis.collect import collect
 from simulator.analysis.counterfactuals import Reruns
+from simulator.engines.agents import Agents
 from simulator.engines.threads import Threads, one_blas_thread
 from simulator.errors import InputError, fleet_among
 from simulator.grid.fleet_design import FleetDesign, design_fleet
@@ -81,6 +83,14 @@ class Simulation:
                 self._is_driven = True
         model.step()
         return {name: self._reading(name) for name in model.fleets}
+
+    def loads(self, fleet: str | None = None) -> list[mesa.Agent]:
+        """The agents of a fleet whose engine is ``agents``; by default, of the first fleet."""
+        held = self.model.fleets[fleet_among(self.model.fleets, fleet)]
+        engines = [engine for engine in held.engines if isinstance(engine, Agents)]
+        if not engines:
+            raise InputError(f'{held.design.name} has no agents. Set its engine to "agents".')
+        return [load for engine in engines for load in engine.loads]
 
     def finish(self, progress: bool = False) -> Result:
         """Run what remains of the scenario, and return the result."""

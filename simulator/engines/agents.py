@@ -23,7 +23,9 @@ from simulator.thermal.density import switch_probabilities
 from simulator.thermal.physics import ThermalPhysics
 
 
-class _Agents(IndividualLoads):
+class Agents(IndividualLoads):
+    """What both kinds share."""
+
     loads: Sequence[Load]
 
     def __init__(self, cohort: Cohort) -> None:
@@ -42,7 +44,7 @@ class _Agents(IndividualLoads):
             load.step()
 
 
-class ChainAgents(_Agents):
+class ChainAgents(Agents):
     """Loads that are Markov chains."""
 
     def __init__(self, cohort: Cohort, model: mesa.Model) -> None:
@@ -75,7 +77,7 @@ class ChainAgents(_Agents):
         return self._powers, np.array(self._kind.at_level)
 
 
-class ThermostatAgents(_Agents):
+class ThermostatAgents(Agents):
     """Loads with real temperatures."""
 
     def __init__(self, cohort: Cohort, physics: ThermalPhysics, model: mesa.Model) -> None:

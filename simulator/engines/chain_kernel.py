@@ -211,10 +211,10 @@ def _note_switches(
         if pending[0, 0] + switches - done >= len(pending):
             _settle_block(pending, chains.ledger[start:])
         free = pending[pending[0, 0] + 1 :][: switches - done]
-        for row in range(len(free)):
-            index = np.uint32(done + row)
-            was, now = levels[index, 0], levels[index, 1]
-            free[row, 0], free[row, 1] = 4 * marked[index] + 2 * (was > 0) + (now > 0), step
+        for entry in range(len(free)):
+            kept = np.uint32(done + entry)
+            was, now = levels[kept, 0], levels[kept, 1]
+            free[entry, 0], free[entry, 1] = 4 * marked[kept] + 2 * (was > 0) + (now > 0), step
             change[was] -= 1
             change[now] += 1
         pending[0, 0] += len(free)

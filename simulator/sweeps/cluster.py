@@ -21,7 +21,8 @@ def run_on_cluster(runs: Sequence[Run], address: str) -> Iterator[tuple[Run, Out
         while waiting or busy:
             slots = _slots(client, address)
             while waiting and len(busy) < slots:
-                busy[client.submit(carry_out, waiting[-1], pure=False)] = waiting.pop()
+                run = waiting.pop()
+                busy[client.submit(carry_out, run, pure=False)] = run
             time.sleep(_POLL_S)
             for future in [future for future in busy if future.done()]:
                 yield busy.pop(future), _outcome(future)

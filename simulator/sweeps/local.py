@@ -22,7 +22,8 @@ def run_locally(runs: Sequence[Run], workers: int) -> Iterator[tuple[Run, Outcom
     try:
         while waiting or busy:
             while waiting and idle:
-                busy[idle[-1].submit(carry_out, waiting[-1])] = waiting.pop(), idle.pop()
+                run, worker = waiting.pop(), idle.pop()
+                busy[worker.submit(carry_out, run)] = run, worker
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 run, worker = busy.pop(future)
                 if isinstance(future.exception(), BrokenExecutor):

@@ -81,13 +81,13 @@ class SweepPlan:
 
 def plan_sweep(
     source: ScenarioSource,
-    over: Mapping[str, Sequence[Any]] | None,
-    replicates: int | None,
-    overrides: Mapping[str, Any] | None,
-    signal: SignalSource | None,
-    extensions: Extensions | None,
-    workers: int | None,
-    scheduler: str | None,
+    over: Mapping[str, Sequence[Any]] | None = None,
+    replicates: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    signal: SignalSource | None = None,
+    extensions: Extensions | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
 ) -> SweepPlan:
     if workers is not None and (scheduler or workers < 1):
         raise InputError("Give either workers, at least 1, or a scheduler.")

@@ -1,0 +1,1 @@
+"""The paper's figures redrawn, and its claims set against our numbers."""
