@@ -14,11 +14,13 @@ from controllers.family import Family
 from controllers.linearization import linearize
 from controllers.nominal import NominalModel
 from controllers.ode import BranchSolver
+from controllers.swing import steady_range
 
 # What makes a ζ usable. All are our assumptions, and docs/control.md gives the reasons.
 _LEAST_GAIN = 1e-3  # The slope of mean power, relative to its value at ζ = 0.
 _MOST_STEEPENING = 4.0  # The span of H°, likewise.
 _MOST_MEMORY = 4.0  # The span of the solution to Poisson's equation, likewise.
+_MOST_SWING = 4.0  # The gain when ζ swings between its limits at every step, likewise.
 _WIDEST_TILT = 256.0  # |ζ| times the span of H° at ζ = 0.
 
 _PROBES = np.geomspace(2**-10, 1, 21)  # Shares of the widest ζ at which usability is checked.
@@ -135,7 +137,7 @@ def _usable_part(family: Family, solved: Callable[[float], bool]) -> Family:
         )
 
     low, high = (_last_usable(usable, limit) for limit in family.zeta_range)
-    return replace(family, zeta_range=(low, high))
+    return replace(family, zeta_range=steady_range([family], np.ones(1), (low, high), _MOST_SWING))
 
 
 def _vital_signs(family: Family, zeta: float) -> tuple[float, float, float]:

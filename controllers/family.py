@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import rel_entr
 
 from controllers.arrays import Floats, Indices
 from controllers.designs import Design
 from controllers.errors import DesignError
-from controllers.markov import donsker_varadhan_rate, stationary_distribution
+from controllers.markov import stationary_distribution
 from controllers.nominal import NominalModel
 
 
@@ -84,13 +85,11 @@ class Family:
     def reward(self, zeta: float) -> float:
         """ζ π_ζ(𝒰) − K(P_ζ‖P₀). Under IPD it is the optimum η* of equation (15).
 
-        Where S₀ is tilted, S takes the place of P, so the reward is for one sample.
+        Where S₀ is tilted, S takes the place of P, so the reward is for one sample. Where P₀ of a
+        model with nature is tilted, not to sample counts as a choice of its own in K.
         """
-        tilted = self.model.tilted
-        cost = donsker_varadhan_rate(
-            tilted.matrix(self._tilted_odds(zeta)), tilted.matrix(tilted.nominal_odds)
-        )
-        return zeta * self.mean_power(zeta) - cost
+        cost = rel_entr(self._tilted_odds(zeta), self.model.tilted.nominal_odds).sum(axis=0)
+        return float(self.stationary(zeta) @ (zeta * self.model.power - cost))
 
     def with_loss(self, loss: float) -> "Family":
         """The family (1 − loss) P_ζ + loss P₀, for loads that each miss some broadcasts."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from controllers.family import Family
 from controllers.linear import LinearSystem, StateSpace, weighted_sum
 from controllers.linearization import Linearization, linearize
 from controllers.mean_field import ChainMeanField, MeanField, MixedMeanField, checked_shares
+from controllers.swing import steady_range
 
 _REMEMBERED_POINTS = 16
 
@@ -67,6 +69,11 @@ class Plant:
         """The values of ζ that every class can use."""
         lows, highs = zip(*(family.zeta_range for family in self.families), strict=True)
         return max(lows), min(highs)
+
+    @cached_property
+    def linear_range(self) -> tuple[float, float]:
+        """The part of `zeta_range` that is safe for a linear law with a gain margin over 6 dB."""
+        return steady_range(self.families, self.shares, self.zeta_range, most_gain=2)
 
     @property
     def loop_delay_steps(self) -> int:

@@ -38,7 +38,7 @@ def track(
     targets = np.array(reference, dtype=float)
     if targets.ndim != 1 or not np.isfinite(targets).all():
         raise DesignError("the reference must be a series of finite numbers, one per broadcast")
-    law, model, (low, high) = feedback.start(), plant.mean_field(), plant.zeta_range
+    law, model, (low, high) = feedback.start(), plant.mean_field(), feedback.limits(plant)
     fleet = plant.mean_field() if fleet is None else fleet
 
     # Each history begins with the settled past that the delays reach back into.

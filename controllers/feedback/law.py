@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from controllers.linear import StateSpace
 from controllers.mean_field import MeanField
+from controllers.plant import Plant
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +28,7 @@ class Observation:
 
 
 Law = Callable[[Observation], float]
-"""Called once a broadcast, and returns ζ. The caller holds ζ within its usable range."""
+"""Called once a broadcast, and returns ζ. The caller holds ζ within `Feedback.limits`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,3 +42,10 @@ class Feedback:
     """The law's linear form K, from minus the reading to ζ, if it has one."""
     compensator_at: Callable[[float], StateSpace] | None = None
     """K about any constant ζ, for a nonlinear law whose linear form moves with it."""
+    zeta_range: tuple[float, float] | None = None
+    """Limits of the law's own, if it must keep to less than the plant's usable range."""
+
+    def limits(self, plant: Plant) -> tuple[float, float]:
+        """The range within which this law's ζ is held."""
+        (low, high), (own_low, own_high) = plant.zeta_range, self.zeta_range or plant.zeta_range
+        return max(low, own_low), min(high, own_high)

@@ -68,6 +68,7 @@ def lqg(plant: Plant, robustness: Robustness = Robustness()) -> Feedback:  # noq
                 f"Feedforward, and LQG feedback on {gains.state_gain.size} states with integral "
                 f"action and a weight of (CB / {speed:.3g})² on ζ², tuned for {robustness}.",
                 compensator,
+                zeta_range=plant.linear_range,
             )
     raise DesignError(
         f'no LQG design gives this plant {robustness}: ask for less, or use the law "two_dof"'

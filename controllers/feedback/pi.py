@@ -51,7 +51,9 @@ def pi(plant: Plant, robustness: Robustness = Robustness()) -> Feedback:  # noqa
     """PI feedback on the reference less the newest reading."""
     gains = tune_pi(plant, robustness)
     description = f"PI feedback with {gains}, tuned for {robustness}."
-    return Feedback(partial(PiLaw, gains), description, gains.compensator())
+    return Feedback(
+        partial(PiLaw, gains), description, gains.compensator(), zeta_range=plant.linear_range
+    )
 
 
 def tune_pi(plant: Plant, robustness: Robustness) -> PiGains:

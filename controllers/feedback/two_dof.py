@@ -30,4 +30,5 @@ def two_dof(plant: Plant, robustness: Robustness = Robustness()) -> Feedback:  #
         f"Feedforward through {'the exact' if inverse.exact else 'a regularized'} inverse of the "
         f"linear model, and PI feedback with {gains}, tuned for {robustness}.",
         gains.compensator(),
+        zeta_range=plant.linear_range,
     )

@@ -34,6 +34,7 @@ def design_summary(design: FleetDesign, zetas: Sequence[float] | None = None) ->
         "feedback": design.table.feedback,
         "law": feedback.description,
         "zeta_range": [low, high],
+        "law_zeta_range": list(feedback.limits(plant)),
         **_margins(plant, feedback, 0.0),
         "points": [_point(plant, feedback, zeta) for zeta in zetas or default_zetas(plant)],
     }

@@ -67,7 +67,7 @@ def paper_chain_mw(trace: Trace) -> Floats:
 
 
 def tracking_figures(trace: Trace) -> Figures:
-    low, high = trace.design.plant.zeta_range
+    low, high = trace.design.feedback.limits(trace.design.plant)
     saturated = trace.is_steered & ((trace.zeta <= low) | (trace.zeta >= high))
     deviation_mw = trace.deviation_mw
     # Energy borrowed from the loads: what they have not consumed, and will have to make up.

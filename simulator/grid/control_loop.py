@@ -24,7 +24,7 @@ class ControlLoop:
         self.zeta, self.estimate = np.zeros(rows), np.full(rows, np.nan)
         self.is_steered = np.ones(rows, bool)
         """False where a pin or an outage of the channel took ζ from the law."""
-        self._law = design.feedback.start()
+        self._law, self._limits = design.feedback.start(), design.feedback.limits(design.plant)
         self._model = model = design.mean_field()
         self.baseline = model.baseline
         self.prediction = np.full(rows + table.delay_steps, model.baseline)
@@ -59,7 +59,7 @@ class ControlLoop:
     def _within_range(self, zeta: float) -> float:
         if math.isnan(zeta):
             raise InputError(f"fleets.{self.design.name}: the feedback law gave ζ = nan.")
-        low, high = self.design.plant.zeta_range
+        low, high = self._limits
         return float(min(max(zeta, low), high))
 
     def _forced_zeta(self, row: int) -> float | None:

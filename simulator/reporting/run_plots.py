@@ -46,9 +46,9 @@ def tracking(ax: Axes, data: RunData, fleet: str | None) -> None:
 def zeta(ax: Axes, data: RunData, fleet: str | None) -> None:
     rows = rows_of(data.timeseries, data, fleet)
     _line(ax, rows, "zeta", "broadcast", GREEN)
-    limits = data.summary["fleets"][fleet_among(data.summary["fleets"], fleet)]["zeta_range"]
+    limits = data.summary["fleets"][fleet_among(data.summary["fleets"], fleet)]["law_zeta_range"]
     near = [limit for limit in limits if abs(limit) <= 2 * rows["zeta"].abs().max()]
-    for limit, label in zip(near, ("limit of the usable range", None), strict=False):
+    for limit, label in zip(near, ("the law's limit", None), strict=False):
         ax.axhline(limit, color=RED, linestyle=":", label=label)
     _finish_in_time(ax, data, "ζ")
 

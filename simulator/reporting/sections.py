@@ -24,6 +24,8 @@ def design_text(fleet: Mapping[str, Any]) -> str:
     low, high = fleet["zeta_range"]
     text = f"The design {fleet['design']} is usable for ζ from {number(low)} to {number(high)}. "
     text += str(fleet["law"])
+    if fleet["law_zeta_range"] != fleet["zeta_range"]:
+        text += " It holds ζ from {} to {}.".format(*map(number, fleet["law_zeta_range"]))
     if fleet["phase_margin_deg"] is not None:
         text += (
             f" At ζ = 0 the phase margin is {number(fleet['phase_margin_deg'])}° and the gain "

@@ -16,6 +16,7 @@ from simulator.compiling import kernel
 from simulator.thermal.chain import nominal_rule
 from simulator.thermal.mesh import Mesh, build_mesh, repeat, until_next_sample
 from simulator.thermal.physics import LATTICE_POINTS, ThermalPhysics
+from simulator.thermal.sparse_product import multiply
 
 _FORGOTTEN = 1e-3  # Correlations below this add nothing that matters to a sum of their squares.
 
@@ -138,7 +139,7 @@ class ThermalMeanField:
         dynamics = self._dynamics
         decided, mass = _decide(density, switching, self._lattice_index, dynamics.gamma)
         matrix = dynamics.broadcast
-        return mass, _multiply(matrix.indptr, matrix.indices, matrix.data, decided)
+        return mass, multiply(matrix.indptr, matrix.indices, matrix.data, decided)
 
 
 @kernel
@@ -159,19 +160,3 @@ def _decide(
         decided[cells + cell, lattice_index[cell]] += gamma * (on + starting)
         mass[cell], mass[cells + cell] = off - gamma * starting, on + gamma * starting
     return decided, mass
-
-
-@kernel
-def _multiply(starts: Integers, columns: Integers, weights: Floats, density: Floats) -> Floats:
-    """A sparse product whose fixed width lets it use vector instructions, unlike SciPy's."""
-    product = np.empty_like(density)
-    total = np.empty(LATTICE_POINTS)
-    for row in range(product.shape[0]):
-        total[:] = 0
-        for entry in range(starts[row], starts[row + 1]):
-            weight, source = weights[entry], np.uint32(columns[entry])
-            for stored in range(LATTICE_POINTS):
-                total[stored] += weight * density[source, stored]
-        for stored in range(LATTICE_POINTS):  # Vanishing mass would turn subnormal, and slow.
-            product[row, stored] = total[stored] if abs(total[stored]) > 1e-100 else 0.0
-    return product
