@@ -9,10 +9,11 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    GetPydanticSchema,
     PlainSerializer,
-    PlainValidator,
     model_validator,
 )
+from pydantic_core import core_schema
 
 HOUR_S = 3_600
 DAY_S = 86_400
@@ -115,7 +116,7 @@ Ranged = float | tuple[float, float]
 """A load's parameter: one value for all, or ``[low, high]`` for a fleet spread evenly between."""
 
 
-def ranged(lowest: float, highest: float) -> PlainValidator:
+def ranged(lowest: float, highest: float) -> GetPydanticSchema:
     """Validates a `Ranged` parameter: ``Annotated[Ranged, ranged(1, 23)]``."""
 
     def validate(value: object) -> Ranged:
@@ -129,7 +130,7 @@ def ranged(lowest: float, highest: float) -> PlainValidator:
             )
         return float(low) if low == high else (float(low), float(high))
 
-    return PlainValidator(validate)
+    return GetPydanticSchema(lambda *_: core_schema.no_info_plain_validator_function(validate))
 
 
 def whole_steps(duration_s: float, step_s: float, key: str) -> int:

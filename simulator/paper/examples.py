@@ -8,7 +8,6 @@ from controllers import Family, Plant
 from simulator.extensions import Extensions
 from simulator.grid.fleet_design import design_fleet
 from simulator.loads.registry import LOADS
-from simulator.reporting.design_plots import FREQUENCIES
 
 POOL_DESIGNS = {"ipd": "IPD", "spd": "SPD", "myopic": "myopic"}
 THERMOSTAT_ZETAS = (-6.0, -3.0, 0.0, 3.0, 6.0)
@@ -36,5 +35,6 @@ def largest_phase_deg(plant: Plant) -> float:
 
 def resonance_rad_per_s(design: str, zeta: float) -> float:
     """Where the air conditioner's gain peaks."""
-    gain = np.abs(plant_of("air_conditioner", design).response(zeta, FREQUENCIES))
-    return float(FREQUENCIES[gain.argmax()]) / broadcast_s("air_conditioner")
+    omega = np.geomspace(0.01, 0.5, 2000)
+    gain = np.abs(plant_of("air_conditioner", design).response(zeta, omega))
+    return float(omega[gain.argmax()]) / broadcast_s("air_conditioner")

@@ -1,0 +1,99 @@
+import csv
+import shutil
+
+import pytest
+from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
+
+import simulator
+from simulator.cli import main
+from simulator.reporting.words import duration, number
+from tests.studies import pools, thermostats
+
+TITLE = "<script>document.title = 'ran'</script> & $x_$"
+NAMES = ["<img src=x onerror=alert(1)>", "$x_$", "../x", "=1+1"]
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    """A run, a sweep and a comparison, all full of hostile text."""
+    root, fleet = tmp_path_factory.mktemp("reports"), pools(count=100)["fleets"]["pools"]
+    scenario = {"title": TITLE, "signal": {"duration": "2d"}, "fleets": {NAMES[0]: fleet}}
+    generators = {name: {"kind": "generator"} for name in NAMES[1:3]}
+    aggregate = {"fleets": {NAMES[0]: fleet, NAMES[3]: fleet | {"engine": "mean_field"}}}
+    simulator.run(scenario | aggregate | {"resources": generators}).save(root / "run", csv=True)
+    simulator.sweep(scenario, {"title": NAMES[1:]}, out=root / "sweep", workers=1)
+    with pytest.raises(SystemExit, match="0"):
+        main(["report", str(root / "run"), str(root / "run"), "--out", str(root / "comparison")])
+    return root
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@pytest.mark.xdist_group("reports")
+@pytest.mark.parametrize("width", [1280, 375])
+@pytest.mark.parametrize("kind", ["run", "sweep", "comparison"])
+def test_a_report_fits_the_screen_fetches_nothing_and_shows_text_as_text(
+    folders, browser, kind, width
+):
+    page, requests = browser.new_page(viewport={"width": width, "height": 800}, offline=True), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(address := (folders / kind / "report.html").as_uri())
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert page.locator("img").count() > 0
+    assert page.locator("script").count() == 0
+    assert NAMES[0] in page.inner_text("dl")
+    assert kind == "comparison" or page.inner_text("h1") == page.title() == TITLE
+    assert "synthetic" in page.inner_text(".notices")
+    assert page.locator(".notices").bounding_box()["y"] < 300
+
+
+@pytest.mark.xdist_group("reports")
+def test_names_stay_text_in_files_and_cells(folders):
+    assert {path.name for path in folders.iterdir()} == {"run", "sweep", "comparison"}
+    for table, column in (("run/timeseries.csv", "fleet"), ("sweep/sweep.csv", "title")):
+        with (folders / table).open(encoding="utf-8") as file:
+            cells = {row[column] for row in csv.DictReader(file)}
+        assert "'=1+1" in cells
+        assert "=1+1" not in cells
+
+
+@pytest.mark.xdist_group("reports")
+def test_a_report_is_rebuilt_from_the_saved_result(folders, tmp_path):
+    shutil.copytree(folders / "sweep", copy := tmp_path / "sweep")
+    (copy / "report.html").unlink()
+    with pytest.raises(SystemExit, match="0"):
+        main(["report", str(copy)])
+    assert (copy / "report.html").read_bytes() == (folders / "sweep" / "report.html").read_bytes()
+
+
+def test_a_result_summarizes_itself_and_plots_on_the_axes_given():
+    result = simulator.run(thermostats() | {"title": TITLE})
+    assert "&lt;script&gt;" in result._repr_html_()
+    assert f"{result.summary['fleets']['ac']['score']:.3f}" in repr(result)
+    for name in ("bands", "tracking", "zeta", "mean_field", "service", "scores"):
+        ax = Figure().subplots()
+        assert getattr(result, f"plot_{name}")(ax=ax) is ax
+        assert ax.get_ylabel()
+    drawn = result.plot_tracking("AC", Figure().subplots()).lines[1].get_ydata()
+    assert drawn.tolist() == result.timeseries["deviation_mw"].tolist()
+    with pytest.raises(simulator.InputError, match="no frequency"):
+        result.plot_frequency(Figure().subplots())
+
+
+def test_numbers_keep_their_whole_part():
+    assert [number(value) for value in (12345.6, 0.012345, -0.0, None)] == [
+        "12,346",
+        "0.0123",
+        "0",
+        "–",
+    ]
+    assert [duration(seconds) for seconds in (90, 600, 86_400)] == ["90 s", "10 min", "24 h"]

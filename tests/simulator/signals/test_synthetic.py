@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from simulator.signals.settings import SignalSettings
+from simulator.signals.source import load_signal
+
+
+def synthetic(**settings):
+    return load_signal(SignalSettings(**settings))
+
+
+def test_years_of_wind_have_the_statistics_of_bpas_2014():
+    wind = synthetic(duration="1460d")
+    values, error = wind.values, wind.forecast - wind.values
+    changes = [(values[lag:] - values[:-lag]).std() for lag in (1, 12, 72)]
+    found = [values.mean(), np.median(values), *changes, error.std()]
+    # About a thousand independent spells of weather fix the median to 6%, and the rest better.
+    assert found == pytest.approx([1271, 776, 37, 245, 884, 228], rel=0.15)
+    assert np.corrcoef(error[12:], error[:-12])[0, 1] == pytest.approx(0.47, abs=0.05)
+    assert 0 <= values.min() < values.max() <= 4400
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_week_has_the_shape_of_the_papers(seed):
+    days = synthetic(seed=seed).values.reshape(7, -1)
+    assert days[0].max() < 200
+    assert days[4].max() > 3800
+
+
+@pytest.mark.parametrize("kind", ["wind", "net_load", "regulation", "outage"])
+def test_a_longer_signal_begins_with_the_shorter_and_both_say_what_they_are(kind):
+    short, long = (synthetic(kind=kind, duration=duration) for duration in ("2h", "5h"))
+    np.testing.assert_allclose(short.values, long.values[: short.values.size])
+    assert short.describe()["synthetic"]

@@ -1,0 +1,144 @@
+"""Real operators' files, and the studies' targets on them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simulator
+from simulator import InputError, read_signal
+from tests.studies import figures
+
+WEEK = "bpa/week_2014-11-18.csv"
+
+
+# Counts, and the least, mean and most in MW, were taken from the files by other means.
+@pytest.mark.parametrize(
+    ("file", "measured", "filled", "start", "values"),
+    [
+        (WEEK, 2016, 0, "2014-11-18 08:00", (2, 1203.2, 4260)),
+        ("bpa/WindGenTotalLoadYTD_2014_1.csv", 52_115, 1, "2014-01-01 08:00", (0, 1410.32, 4319)),
+        ("bpa/WindGenTotalLoadYTD_2014_2.csv", 53_002, 2, "2014-07-01 07:00", (0, 1133.82, 4339)),
+        ("bpa/baltwg_excerpt.txt", 12, 0, None, (3675, 3697.83, 3732)),
+        ("caiso/netdemand_20190310.csv", 276, 0, "2019-03-10 08:00", (9903, 17520.6, 24994)),
+        ("caiso/netdemand_20191103.csv", 288, 12, "2019-11-03 07:00", (9179, 17393.2, 25550)),
+        ("caiso/CAISO-netdemand-20240908.csv", 289, 0, "2024-09-08 07:00", (12978, 25127.5, 40206)),
+        ("caiso/CAISO-netdemand-20180403.csv", 187, 0, "2018-04-03 07:00", (12004, 15539.5, 21310)),
+        ("pjm/regd_2020-07-22.csv", 43_200, 0, "2020-07-22 04:00", (-1, -0.015481, 1)),
+        ("pjm/regd_test_40min.csv", 1201, 0, None, (-1, 0.0680577, 0.99846)),
+        ("other/smard_2024.csv", 35_136, 0, "2023-12-31 23:00", (-8899, 30068.84, 67338)),
+        ("other/entsoe_total_load_2022.csv", 35_040, 0, "2021-12-31 23:00", (5350, 11459.7, 17786)),
+        ("other/930-data-export.csv", 182, 0, "2022-04-09 06:00", (21436, 26895.5, 32681)),
+    ],
+)
+def test_a_file_reads_with_no_options(operator_data, file, measured, filled, start, values):
+    found = read_signal(operator_data / file).describe()
+    assert (found["samples"] - found["filled"], found["filled"]) == (measured, filled)
+    assert (found["min"], found["mean"], found["max"]) == pytest.approx(values, rel=4e-5)
+    assert start is None or pd.Timestamp(found["start"]) == pd.Timestamp(start, tz="UTC")
+
+
+def test_dates_that_a_spreadsheet_mangled_are_refused(operator_data):
+    with pytest.raises(InputError, match="spreadsheet has probably misread"):
+        read_signal(operator_data / "bpa/mangled_dates.csv")
+
+
+@pytest.mark.parametrize(
+    ("file", "settings", "means"),
+    [
+        ("bpa/WindGenTotalLoadYTD_2014_short.xls", None, (881.58, 1394.54)),
+        ("pjm/rega_2017-08-01.csv", ("8/1/2017", "8/2/2017"), (-0.463978, -0.539824)),
+    ],
+)
+def test_a_file_with_a_long_gap_is_refused_whole_and_read_in_parts(
+    operator_data, file, settings, means
+):
+    with pytest.raises(InputError, match=r"has a gap from.*signal.start"):
+        read_signal(operator_data / file)
+    choices = [{"column": day} for day in settings] if settings else SHEETS
+    found = [read_signal(operator_data / file, **choice).describe()["mean"] for choice in choices]
+    assert found == pytest.approx(means, rel=1e-5)
+
+
+SHEETS = [{"sheet": name, "max_gap": "200d"} for name in ("January-June", "July-December")]
+
+
+def wind_pools(path, **fleet):
+    fleet = {"engine": "compiled", "count": 100_000} | fleet
+    overrides = {f"fleets.pools.{key}": value for key, value in fleet.items()}
+    return figures(simulator.run("wind_pools", overrides, signal=path))
+
+
+@pytest.mark.parametrize(("law", "most_nrmse"), [("two_dof", 0.03), ("inverse", 0.008)])
+def test_100_000_pools_track_the_week(operator_data, law, most_nrmse):
+    fleet = wind_pools(operator_data / WEEK, feedback=law)
+    assert fleet["nrmse"] <= most_nrmse
+    assert fleet["phase_margin_deg"] >= 45
+    assert fleet["gain_margin_db"] >= 6
+    assert fleet["mean_field_gap"] < 100_000**-0.5
+
+
+def test_1000_pools_agree_with_their_mean_field(operator_data):
+    assert wind_pools(operator_data / WEEK, count=1000)["mean_field_gap"] < 1000**-0.5
+
+
+@pytest.mark.parametrize("design", ["ipd", "spd", "ipd0", "spd0", "myopic"])
+def test_every_design_closes_a_stable_loop(operator_data, design):
+    fleet = wind_pools(operator_data / WEEK, design=design, peak_share=0.05)
+    assert fleet["stable"]
+    assert fleet["nrmse"] < 0.1
+
+
+@pytest.mark.parametrize(
+    ("half", "start", "end", "hours"), [(1, "03-08", "03-10", 47), (2, "11-01", "11-03", 49)]
+)
+def test_pools_run_through_a_daylight_saving_weekend(operator_data, half, start, end, hours):
+    overrides = {
+        "signal.start": f"2014-{start}",
+        "signal.end": f"2014-{end}",
+        "fleets.pools.engine": "compiled",
+    }
+    file = operator_data / f"bpa/WindGenTotalLoadYTD_2014_{half}.csv"
+    result = simulator.run("wind_pools", overrides, signal=file)
+    assert len(result.timeseries) == 12 * hours
+    assert figures(result)["nrmse"] < 0.1
+
+
+def test_air_conditioners_score_on_a_day_of_regd(operator_data):
+    fleet = figures(
+        simulator.run("regulation_ac", signal=operator_data / "pjm/regd_2020-07-22.csv")
+    )
+    assert (fleet["hours_scored"], fleet["loads_out_of_bounds"]) == (24, 0)
+    assert fleet["score"] >= 0.93
+    assert fleet["mean_field_gap"] < 20_000**-0.5
+
+
+def test_at_full_scale_little_of_the_faster_bands_is_left_over(operator_data):
+    bands = simulator.run("wind_full", signal=operator_data / WEEK).summary["bands"]
+    assert max(bands[name]["left_over_share"] for name in ("mid", "high")) <= 0.05
+
+
+def test_loads_ease_the_ducks_ramp_within_their_bounds(operator_data):
+    file = operator_data / "caiso/netdemand_20190310.csv"
+    summary = simulator.run("duck_curve", signal=file).summary
+    ramp, bare = (summary[key]["steepest_ramp_mw_per_h"] for key in ("grid", "grid_without_loads"))
+    assert ramp <= 0.75 * bare
+    assert [fleet["loads_out_of_bounds"] for fleet in summary["fleets"].values()] == [0, 0, 0]
+    assert summary["foresight"] == "perfect"
+
+
+@pytest.mark.parametrize(
+    ("file", "day"),
+    [
+        ("caiso/netdemand_20191103.csv", None),
+        ("caiso/CAISO-netdemand-20240908.csv", None),
+        ("caiso/CAISO-netdemand-20180403.csv", None),
+        ("other/smard_2024.csv", "2024-05-12"),
+    ],
+)
+def test_the_duck_curve_runs_on_other_days(operator_data, file, day):
+    overrides = {"signal.date": day, "fleets.*.simulated": 2000, "fleets.ac.broadcast": "1min"}
+    result = simulator.run("duck_curve", overrides, signal=operator_data / file)
+    need_mw = read_signal(operator_data / file, date=day).values
+    assert np.ptp(result.bands["signal_mw"]) == pytest.approx(np.ptp(need_mw))
+    assert np.ptp(result.bands["low_mw"]) < np.ptp(need_mw)
+    assert np.isfinite(result.timeseries["power_mw"]).all()
