@@ -71,11 +71,11 @@ def test_design_prints_json_and_draws_its_plots(command):
 
 
 def test_signal_prints_what_it_understood(command):
-    series([1, None, 5], name="Wind (GW)").to_csv("wind.csv")
+    series([1, 2, 3, None, 5], name="Wind (GW)").to_csv("wind.csv")
     understood = json.loads(command("signal", "wind.csv", "--json", "--plot", "wind.png").out)
-    expected = {"column": "Wind (GW)", "samples": 3, "filled": 1, "step_s": 300, "max": 5000}
+    expected = {"column": "Wind (GW)", "samples": 5, "filled": 1, "step_s": 300, "max": 5000}
     assert {key: understood[key] for key in expected} == expected
-    assert understood["end"] == "2020-06-01T00:10:00+00:00"
+    assert understood["end"] == "2020-06-01T00:20:00+00:00"
     assert Path("wind.png").read_bytes().startswith(b"\x89PNG")
 
 

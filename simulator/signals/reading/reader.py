@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from simulator.errors import InputError, suggest
+from simulator.fields import format_duration
 from simulator.signals.reading.cells import Cells
 from simulator.signals.reading.columns import NoColumn
 from simulator.signals.reading.samples import Samples, Span, even_times, filled_in, in_order
 from simulator.signals.reading.series import Series, joined_samples, series_in
 from simulator.signals.reading.table import NoTable, find_table
+from simulator.signals.reading.timeline import commonest_step
 from simulator.signals.reading.zones import SECOND
 from simulator.signals.settings import Kind, SignalSettings, find_zone, resolve_moment
 from simulator.signals.signal import Signal
@@ -29,9 +31,11 @@ def signal_in(
     parts = _series_by_sheet(sheets, settings, kind, source, notes)
     first, values = parts[0], joined_samples([part.values for part in parts])
     span = _span(settings, values, first.is_whole_date)
+    row_times = values.utc[span.holds(values.utc)]
     values = in_order(values, span, notes)
     kind, unit = _kind_and_unit(first, values, settings, notes)
     times, step = even_times(values, span, is_energy(unit))
+    _check_sparse(commonest_step(row_times), step, unit, notes)
     series, is_filled = filled_in(values, times, settings.max_gap_s)
     series *= scale_of(unit, step / SECOND)
     _check_size(series, unit)
@@ -138,6 +142,19 @@ def _kind_and_unit(
             f"{kind!r}. Change signal.kind, or set signal.unit to a unit of power"
         )
     return kind, unit
+
+
+def _check_sparse(row_step: int, step: int, unit: str, notes: list[str]) -> None:
+    """A column may have a value in only some rows, as an hourly one has among quarter hours."""
+    if step < 1.5 * row_step:
+        return
+    rows, values = (format_duration(each / SECOND) for each in (row_step, step))
+    if is_energy(unit):
+        raise InputError(
+            f"it has a row every {rows} but a value only every {values}, so its {unit} could be "
+            "for either interval. Fill the blank rows, or remove them"
+        )
+    notes.append(f"There is a row every {rows} but a value only every {values}, which is the step.")
 
 
 def _check_size(values: np.ndarray, unit: str) -> None:

@@ -79,7 +79,7 @@ def test_a_path_is_relative_to_the_scenario_and_may_be_windowss(load, tmp_path, 
         ({"fleets.pools.channel.delay": "1min"}, "must be a whole number of broadcasts"),
         ({"fleets.pools.min_hours_per_day": 13}, "must enclose hours_per_day"),
         ({"fleets.pools.engine": "counts", "fleets.pools.min_hours_per_day": 8}, "cannot enforce"),
-        ({"fleets.pools.engine": "counts", "fleets.pools.load": "refrigerator", "fleets.pools.broadcast": "20s"}, "cannot hold real temperatures"),
+        ({"fleets.pools": {"engine": "counts", "load": "refrigerator"}}, "cannot hold real temp"),
         ({"fleets.pools.load": "air_conditioner"}, "would cross its whole deadband"),
         ({"fleets.pools.pin": {"zeta": 50, "duration": "1h"}}, "within the design's usable range"),
         ({"fleets.pools.count": 10**9}, 'GB of memory.*engine = "counts"'),
@@ -88,7 +88,7 @@ def test_a_path_is_relative_to_the_scenario_and_may_be_windowss(load, tmp_path, 
         ({"signal.time_zone": "Europe/Berlim"}, "Did you mean 'Europe/Berlin'?"),
         ({"format": 2}, "newer than this release"),
     ],
-)  # fmt: skip
+)
 def test_a_bad_value_is_named_with_its_remedy(overrides, message):
     with pytest.raises(InputError, match=message.replace("?", r"\?")):
         simulator.start("wind_pools", overrides)

@@ -82,7 +82,7 @@ def test_a_workbook_is_told_by_content_and_its_sheets_are_joined(tmp_path):
     (path := tmp_path / "misnamed.csv").write_bytes(workbook(sheets))
     np.testing.assert_allclose(read_signal(path).values, 1.234 + np.arange(8))
     assert read_signal(path, sheet="late").start == pd.Timestamp("2024-05-13 04:00Z")
-    with pytest.raises(InputError, match="no sheet 'Lat'. Did you mean 'Late'"):
+    with pytest.raises(InputError, match=r"no sheet 'Lat'. Did you mean 'Late'"):
         read_signal(path, sheet="Lat")
 
 

@@ -153,3 +153,10 @@ def test_a_forecast_is_found_beside_its_signal(read):
         "time,Wind forecast GW,Wind MW", "2024-05-13 00:00,1,900", "2024-05-13 01:00,2,2100"
     )
     assert (signal.values.tolist(), signal.forecast.tolist()) == ([900, 2100], [1000, 2000])
+
+
+def test_a_value_in_every_other_row_is_noted_for_power_and_refused_for_energy(read):
+    lines = hourly("2024-05-13", range(7), [1, "", 2, "", 3, "", 4])
+    assert "a value only every 2h" in " ".join(read(*lines).notes)
+    with pytest.raises(InputError, match="MWh could be for either interval"):
+        read(*lines, unit="MWh")
