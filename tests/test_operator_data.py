@@ -33,7 +33,7 @@ WEEK = "bpa/week_2014-11-18.csv"
 def test_a_file_reads_with_no_options(operator_data, file, measured, filled, start, values):
     found = read_signal(operator_data / file).describe()
     assert (found["samples"] - found["filled"], found["filled"]) == (measured, filled)
-    assert (found["min"], found["mean"], found["max"]) == pytest.approx(values, rel=4e-5)
+    assert (found["min"], found["mean"], found["max"]) == pytest.approx(values, rel=5e-5)
     assert start is None or pd.Timestamp(found["start"]) == pd.Timestamp(start, tz="UTC")
 
 

@@ -1,0 +1,101 @@
+"""Writes docs/keys.md from the schema: ``python tests/docs/keys_page.py``."""
+
+import json
+from fractions import Fraction
+from pathlib import Path
+from typing import Literal, get_args, get_origin
+
+from simulator.fields import format_duration
+from simulator.loads.fleet import Fleet
+from simulator.loads.link import Channel, Meter, Pin
+from simulator.loads.pool import Pool
+from simulator.loads.registry import LOADS
+from simulator.loads.thermostat import Thermostat
+from simulator.scenario.grid_tables import RESOURCES, Bands, Frequency, Resource
+from simulator.scenario.schema import Scenario, Sweep
+from simulator.signals.settings import SignalSettings
+from simulator.validating import allowed_range, keys_of
+
+PAGE = Path(__file__).parents[2] / "docs" / "keys.md"
+THERMOSTATS = {name: kind for name, kind in LOADS.items() if issubclass(kind, Thermostat)}
+INTRODUCTION = """\
+# Scenario keys
+
+Generated from the schema by `python tests/docs/keys_page.py`. [Scenarios](scenarios.md) explains
+how values are written. A key marked † also takes a range, `[low, high]`.
+"""
+
+
+def default_of(field):
+    value = field.default
+    if field.is_required():
+        return "required"
+    if not isinstance(value, str | int | float):
+        return ""
+    if field.alias:
+        value = format_duration(value)
+    elif isinstance(value, float):
+        value = float(f"{value:g}") if round(value, 6) == value else str(Fraction(value).limit_denominator())
+    return f"`{json.dumps(value)}`".replace(".0`", "`")
+
+
+def allowed(field):
+    for kind in (field.annotation, *get_args(field.annotation)):
+        for inner in (kind, *get_args(kind)):
+            if get_origin(inner) is Literal:
+                return ", ".join(f"`{choice}`" for choice in get_args(inner))
+    return allowed_range(field)
+
+
+def table(header, rows):
+    return "".join(f"| {' | '.join(row)} |\n" for row in (header, ["---"] * len(header), *rows))
+
+
+def section(heading, kind, without=None, default=default_of):
+    inherited = keys_of(without) if without else {}
+    rows = [
+        [
+            f"`{key}`" + " †" * (tuple[float, float] in get_args(field.annotation)),
+            default(field),
+            allowed(field),
+            " ".join(field.description.split()),
+        ]
+        for key, field in keys_of(kind).items()
+        if field.description and (key not in inherited or field.default != inherited[key].default)
+    ]
+    return f"## {heading}\n\n{table(['Key', 'Default', 'Allowed', 'Meaning'], rows)}"
+
+
+def thermostat_defaults():
+    keys = [key for key, field in keys_of(Thermostat).items() if field.is_required() and key != "load"]
+    rows = [[f"`{key}`", *(default_of(keys_of(kind)[key]) for kind in THERMOSTATS.values())] for key in keys]
+    sources = "".join(f"- `{name}`: {kind.__doc__}\n" for name, kind in THERMOSTATS.items())
+    return f"{table(['Key', *(f'`{name}`' for name in THERMOSTATS)], rows)}\n{sources}"
+
+
+def keys_page():
+    def or_below(field):
+        return default_of(field).replace("required", "below")
+
+    return "\n".join(
+        [
+            INTRODUCTION,
+            section("Top level", Scenario),
+            section("`[signal]`", SignalSettings),
+            section("`[bands]`", Bands),
+            section("`[fleets.NAME]`: every load", Fleet),
+            section("`[fleets.NAME]`: pools", Pool, Fleet),
+            section("`[fleets.NAME]`: thermostats", Thermostat, Fleet, or_below),
+            thermostat_defaults(),
+            section("`[fleets.NAME]`: water heaters, besides", LOADS["water_heater"], Thermostat),
+            *(section(f"`[fleets.NAME.{k.__name__.lower()}]`", k) for k in (Channel, Meter, Pin)),
+            section("`[resources.NAME]`: every kind", Resource),
+            *(section(f"`[resources.NAME]`: {n}", kind, Resource) for n, kind in RESOURCES.items()),
+            section("`[frequency]`", Frequency),
+            section("`[sweep]`", Sweep),
+        ]
+    )
+
+
+if __name__ == "__main__":
+    PAGE.write_text(keys_page(), encoding="utf-8")
