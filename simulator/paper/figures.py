@@ -56,8 +56,7 @@ def _bands(ax: Axes, study: Study) -> None:
     ax.plot(*style.thinned(days, schedule.need_mw), color=style.BLACK, linewidth=1, label="need")
     for index, (name, band_mw) in enumerate(schedule.bands_mw.items()):
         ax.plot(*style.thinned(days, band_mw), color=style.colour(index), linewidth=1, label=name)
-    style.time_axis(ax, signal.time_zone)
-    style.finish(ax, f"Time ({signal.time_zone})", "Power (MW)", signal.synthetic)
+    style.finish_in_time(ax, signal.time_zone, "Power (MW)", signal.synthetic)
 
 
 def _thermostat_bode(design: str) -> Picture:

@@ -1,6 +1,7 @@
 """The plots of a design: its direction H, its mean power, and its frequency response."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +14,7 @@ from simulator.reporting.words import number
 Responses = Mapping[str, np.ndarray]
 """By label, G⁺ at each of `FREQUENCIES`."""
 
-FREQUENCIES: Floats = np.geomspace(3e-4, np.pi, 500)
+FREQUENCIES: Floats = np.geomspace(3e-4, np.pi, 2000)
 """In radians a broadcast."""
 
 BODE_SIZE = (7.6, 4.8)
@@ -44,9 +45,9 @@ def mean_power(ax: Axes, families: Mapping[str, Family], zeta_range: tuple[float
 def bode(axes: Sequence[Axes], responses: Responses, broadcast_s: float) -> None:
     gain, phase = axes
     for index, (label, response) in enumerate(responses.items()):
-        radians_per_s, colour = FREQUENCIES / broadcast_s, style.colour(index)
-        gain.semilogx(radians_per_s, 20 * np.log10(np.abs(response)), color=colour, label=label)
-        phase.semilogx(radians_per_s, np.degrees(np.unwrap(np.angle(response))), color=colour)
+        radians_per_s, line = FREQUENCIES / broadcast_s, _line(index, label)
+        gain.semilogx(radians_per_s, 20 * np.log10(np.abs(response)), label=label, **line)
+        phase.semilogx(radians_per_s, np.degrees(np.unwrap(np.angle(response))), **line)
     for bound_deg in (-90, 90):
         phase.axhline(bound_deg, color=style.GREY, linestyle=":")
     style.finish(gain, "", "Gain of G⁺ (dB)")
@@ -55,6 +56,12 @@ def bode(axes: Sequence[Axes], responses: Responses, broadcast_s: float) -> None
 
 def nyquist(ax: Axes, responses: Responses) -> None:
     for index, (label, response) in enumerate(responses.items()):
-        ax.plot(response.real, response.imag, color=style.colour(index), label=label)
+        ax.plot(response.real, response.imag, label=label, **_line(index, label))
     ax.axvline(0, color=style.GREY, linestyle=":")
     style.finish(ax, "Re G⁺ (share of nameplate per unit ζ)", "Im G⁺")
+
+
+def _line(index: int, label: str) -> dict[str, Any]:
+    """A symmetric load responds alike at ±ζ, so the negative is dashed, and drawn on top."""
+    dashed = {"linestyle": "--", "zorder": 3} if label.startswith("ζ = −") else {}
+    return {"color": style.colour(index), **dashed}

@@ -137,8 +137,9 @@ def owners(fleet: _Figures) -> Iterator[str]:
         f"Loads switched {number(fleet['switches_per_day'])} times a day "
         f"({number(fleet['switches_per_day_alone'])} if left alone)."
     )
-    if "shortest_on_s" in served:
-        yield f"The shortest run was {duration(served['shortest_on_s']['min'])}."
+    if "shortest_on_s" in served and "shortest_on_s" in alone:
+        shortest_s = (duration(side["shortest_on_s"]["min"]) for side in (served, alone))
+        yield "The shortest run was {} ({}).".format(*shortest_s)
     if fleet["loads_out_of_bounds"]:
         yield f"{fleet['loads_out_of_bounds']:,} LOADS BROKE THEIR BOUNDS."
     elif fleet["has_guards"]:

@@ -163,5 +163,4 @@ def _with_and_without(ax: Axes, data: RunData, column: str, y_label: str) -> Non
 
 def _finish_in_time(ax: Axes, data: RunData, y_label: str) -> None:
     signal = data.summary["signal"]
-    style.time_axis(ax, signal["time_zone"])
-    style.finish(ax, f"Time ({signal['time_zone']})", y_label, signal["synthetic"])
+    style.finish_in_time(ax, signal["time_zone"], y_label, signal["synthetic"])

@@ -14,6 +14,5 @@ def plot_signal(ax: Axes, signal: Signal) -> None:
         ax.plot(*style.thinned(days, signal.forecast), color=style.ORANGE, linewidth=1, label=label)
     label = style.literal(signal.column)
     ax.plot(*style.thinned(days, signal.values), color=style.BLUE, linewidth=1, label=label)
-    style.time_axis(ax, signal.time_zone)
     y_label = "Power (MW)" if signal.in_mw else "Signal (−1 to 1)"
-    style.finish(ax, f"Time ({signal.time_zone})", y_label, signal.synthetic)
+    style.finish_in_time(ax, signal.time_zone, y_label, signal.synthetic)

@@ -76,12 +76,15 @@ def day_numbers(times: "pd.Series[Any]") -> np.ndarray:
     return np.asarray(matplotlib.dates.date2num(times.dt.tz_convert(None).to_numpy()))
 
 
-def time_axis(ax: Axes, zone: str) -> None:
+def finish_in_time(ax: Axes, zone: str, y_label: str, synthetic: bool) -> None:
+    """As `finish`, for a plot against `day_numbers`, which are shown on that zone's clock."""
     clock = pd.Timestamp(0, tz=zone).tzinfo
     locator = matplotlib.dates.AutoDateLocator(tz=clock, minticks=3, maxticks=8)
     ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, tz=clock))
     ax.margins(x=0)
+    finish(ax, "", y_label, synthetic)
+    ax.set_xlabel(f"Time ({zone})", loc="left")  # The date is written at the right.
 
 
 def thinned(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

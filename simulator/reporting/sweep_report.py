@@ -1,13 +1,14 @@
 """The report of a sweep."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from simulator.reporting import style
 from simulator.reporting.findings import SYNTHETIC, Finding
@@ -31,16 +32,23 @@ _SIZE = (7.6, 3.8)
 def sweep_report(data: SweepData) -> dict[str, bytes]:
     summary, table = data.summary, data.table
     shown = {k: label for k, label in _FIGURES.items() if k in table and table[k].fillna(0).any()}
-    pictures = [
-        Picture(key, f"{label}: each dot is a run, and lines join the means.", image)
-        for key, label in shown.items()
-        for image in [style.png(partial(plot_sweep, data=data, figure=key), _SIZE)]
-    ]
+    pictures = [each for key, label in shown.items() for each in _pictures(data, key, label)]
     sections = [
         Section("Results", pictures=pictures, grids=[_means(data, shown)] if shown else []),
         inputs_section(summary, data.scenario, summary["signals"][:_MOST_SIGNALS]),
     ]
     return page_files(summary["title"], sweep_notices(data), sweep_findings(data), sections)
+
+
+def _pictures(data: SweepData, figure: str, label: str) -> Iterator[Picture]:
+    """Kinds of load switch at such different rates that each fleet needs its own axes."""
+    known = data.table[data.table[figure].notna()]
+    is_apart = figure == "switches_per_day" and known["fleet"].nunique() > 1
+    parts = [rows for _, rows in known.groupby("fleet", sort=False)] if is_apart else [known]
+    for place, rows in enumerate(parts, 1):
+        image = style.png(partial(plot_sweep, data=replace(data, table=rows), figure=figure), _SIZE)
+        caption = f"{label}: each dot is a run, and lines join the means."
+        yield Picture(f"{figure}-{place}" if is_apart else figure, caption, image)
 
 
 def sweep_notices(data: SweepData) -> list[str]:
@@ -104,6 +112,8 @@ def plot_sweep(ax: Axes, data: SweepData, figure: str) -> None:
         )
     if _spans_decades(table[figure]):
         ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_minor_formatter(NullFormatter())
     if is_numeric and _spans_decades(table["x"]):
         ax.set_xscale("log")
         ax.xaxis.set_minor_formatter(NullFormatter())

@@ -35,7 +35,11 @@ def default_of(field):
     if field.alias:
         value = format_duration(value)
     elif isinstance(value, float):
-        value = float(f"{value:g}") if round(value, 6) == value else str(Fraction(value).limit_denominator())
+        value = (
+            float(f"{value:g}")
+            if round(value, 6) == value
+            else str(Fraction(value).limit_denominator())
+        )
     return f"`{json.dumps(value)}`".replace(".0`", "`")
 
 
@@ -67,8 +71,13 @@ def section(heading, kind, without=None, default=default_of):
 
 
 def thermostat_defaults():
-    keys = [key for key, field in keys_of(Thermostat).items() if field.is_required() and key != "load"]
-    rows = [[f"`{key}`", *(default_of(keys_of(kind)[key]) for kind in THERMOSTATS.values())] for key in keys]
+    keys = [
+        key for key, field in keys_of(Thermostat).items() if field.is_required() and key != "load"
+    ]
+    rows = [
+        [f"`{key}`", *(default_of(keys_of(kind)[key]) for kind in THERMOSTATS.values())]
+        for key in keys
+    ]
     sources = "".join(f"- `{name}`: {kind.__doc__}\n" for name, kind in THERMOSTATS.items())
     return f"{table(['Key', *(f'`{name}`' for name in THERMOSTATS)], rows)}\n{sources}"
 
