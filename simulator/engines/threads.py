@@ -15,8 +15,8 @@ from simulator.errors import InputError
 
 Part = TypeVar("Part")
 
-_HEAD_START_TICKS = 100_000  # What the calling thread gets done while another wakes: about 70 µs.
-_LEAST_TICKS_PER_THREAD = 2 * _HEAD_START_TICKS
+_HEAD_START_TICKS = 125_000  # What the calling thread gets done while another wakes: about 80 µs.
+_LEAST_TICKS_PER_THREAD = 200_000
 
 
 class Threads:

@@ -1,6 +1,6 @@
 """The report of one run."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -23,13 +23,15 @@ _SERVICE_PLOTS = (
     *("least_daily_hours", "most_daily_hours", "switches_per_day", "shortest_on_s"),
     *("coldest_c", "warmest_c", "out_of_band_s", "draw_out_of_band_s"),
 )
-_BAND_COLUMNS = {
+_ASKED_COLUMNS = {
     "name": "Band",
     "peak_mw": "Peak (MW)",
     "asked_rms_mw": "Asked (MW RMS)",
+    "asked_mwh": "Net asked (MWh)",
+}
+_BAND_COLUMNS = _ASKED_COLUMNS | {
     "delivered_rms_mw": "Delivered (MW RMS)",
     "left_over_rms_mw": "Left over (MW RMS)",
-    "asked_mwh": "Net asked (MWh)",
     "delivered_mwh": "Net delivered (MWh)",
     "left_over_mwh": "Net left over (MWh)",
 }
@@ -65,14 +67,19 @@ def _grid_section(data: RunData) -> Section:
     movement = data.bands["signal_mw"].diff().fillna(0)
     window = _busiest(data.bands["time"], movement, round(len(movement) * _CLOSE_UP_SHARE))
     plots = {"bands": "The grid's need, split into bands. Positive means that it is short."}
-    grids = [_named_grid("Each band's account. Curtailment is counted apart.", data, "bands")]
+    is_scaled = all("peak_share" in fleet for fleet in data.scenario["fleets"].values())
+    # Fleets that follow a rescaled band do not serve the band itself.
+    columns = _ASKED_COLUMNS if is_scaled and not has_grid(data) else _BAND_COLUMNS
+    grids = [_named_grid("Each band's account, curtailment apart.", columns, data.summary["bands"])]
     if has_grid(data):
         plots |= {
             "deliveries": "What each fleet and resource delivered.",
             "generation": "What generators must supply to leave nothing over.",
             "left_over": "What nobody supplied.",
         }
-        grids.append(_named_grid("The other resources' own output.", data, "resources"))
+        grids.append(
+            _named_grid("Resources' own output.", _RESOURCE_COLUMNS, data.summary["resources"])
+        )
     if "frequency_hz" in data.balance:
         plots["frequency"] = "Frequency at the end of each tick."
     pictures = [
@@ -83,9 +90,8 @@ def _grid_section(data: RunData) -> Section:
     return Section("The grid", pictures=pictures, grids=[grid for grid in grids if grid.rows])
 
 
-def _named_grid(caption: str, data: RunData, key: str) -> Grid:
-    rows = [{"name": name, **figures} for name, figures in data.summary[key].items()]
-    return grid_of(caption, _BAND_COLUMNS if key == "bands" else _RESOURCE_COLUMNS, rows)
+def _named_grid(caption: str, columns: Mapping[str, str], by_name: Mapping[str, Any]) -> Grid:
+    return grid_of(caption, columns, [{"name": name, **row} for name, row in by_name.items()])
 
 
 def _fleet_sections(data: RunData, name: str, stem: str) -> Iterator[Section]:
