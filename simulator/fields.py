@@ -2,6 +2,7 @@
 
 import math
 import re
+from datetime import timedelta
 from fractions import Fraction
 from typing import Annotated, Any
 
@@ -31,6 +32,8 @@ _DURATION_PART = r"(\d+(?:\.\d*)?|\.\d+)\s*([a-z]+)\s*"
 
 def parse_duration(value: object) -> float:
     """Seconds in a duration such as "5min", "300 s" or "1h 30min"."""
+    if isinstance(value, timedelta) and value >= timedelta(0):
+        return value.total_seconds()
     text = str(value).strip().casefold()
     if text == "0":
         return 0.0

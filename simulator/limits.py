@@ -76,6 +76,15 @@ def check_run(scenario: Scenario, signal: Signal) -> None:
         remedy = _cheaper(scenario, max(times_s, key=times_s.__getitem__))
         raise InputError(f"This run {over_time(needed_s, scenario.time_limit_s)} {remedy}")
     for name, fleet in scenario.fleets.items():
+        starts_s = {"channel.outage_start": fleet.channel.outage_start_s}
+        for key, start_s in (
+            starts_s | {"pin.start": fleet.pin.start_s if fleet.pin else 0}
+        ).items():
+            if start_s >= duration_s:
+                raise InputError(
+                    f"fleets.{name}.{key} = {format_duration(start_s)} must be within the run, "
+                    f"which lasts {format_duration(duration_s)}."
+                )
         if _ticks(fleet, duration_s) >= _MOST_TICKS:
             raise InputError(
                 f"fleets.{name} would take more than {_MOST_TICKS:,} steps. Cut the signal with "

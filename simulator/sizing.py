@@ -50,6 +50,7 @@ def capacity(
         "band": table.band,
         "max_nrmse": max_nrmse,
         "has_guards": table.has_guards,
+        "conserves_heat": table.conserves_heat,
         "signal": study.signal.describe(),
         "peak_share": best,
         **(_at_capacity(trials[best]) if best else {}),

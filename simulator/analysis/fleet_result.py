@@ -38,8 +38,10 @@ def fleet_result(
         "simulated": table.simulated_count,
         "classes": len(design.cohorts),
         "has_guards": table.has_guards,
+        "conserves_heat": table.conserves_heat,
         "nameplate_mw": design.nameplate_mw,
         **tracking_figures(trace),
+        "nrmse_every_tick": _nrmse_every_tick(trace, reruns.plan),
         **reruns.costs(design),
         **check_mean_field(trace),
     }
@@ -69,6 +71,16 @@ def _timeseries(trace: Trace, times: pd.DatetimeIndex) -> pd.DataFrame:
     if not design.table.meter.is_exact:
         columns["estimate_mw"] = trace.estimate_mw
     return pd.DataFrame(columns)
+
+
+def _nrmse_every_tick(trace: Trace, plan: Plan) -> float | None:
+    """The reference is the band at each broadcast, but the band moves on in between."""
+    asked_mw, ticks = (
+        plan.asked_mw[trace.design.name],
+        plan.clock.ticks_in(trace.design.table.broadcast_s),
+    )
+    missed_mw = asked_mw + np.repeat(trace.deviation_mw, ticks)[: asked_mw.size]
+    return rms(missed_mw) / rms(asked_mw) if rms(asked_mw) else None
 
 
 def _scores(trace: Trace, plan: Plan) -> pd.DataFrame:

@@ -33,7 +33,10 @@ def run(
     from simulator.simulation import Simulation
 
     result = Simulation(study, threads).finish(progress=True)
-    terminal.warn([*study.signal.notes * (not study.signal.synthetic), *notices(result)])
+    notes = () if study.signal.synthetic else study.signal.notes
+    terminal.warn(dict.fromkeys([*notes, *notices(result)]))
+    if study.scenario.sweep:
+        terminal.warn(["This was one run. The command `sweep` runs the scenario's [sweep] table."])
     terminal.show(study.scenario.title, findings(result))
     folder = result.save(options.output_folder(out, _name(scenario)), csv=csv, overwrite=overwrite)
     terminal.saved(folder / "report.html")
@@ -93,13 +96,12 @@ def capacity(
 ) -> None:
     """Find how much of its band a fleet can carry, and the fleet that the whole band needs."""
     from simulator import sizing
-    from simulator.reporting.capacity_findings import capacity_findings
-    from simulator.reporting.findings import SYNTHETIC
+    from simulator.reporting.capacity_findings import capacity_findings, capacity_notices
     from simulator.results.formats import json_text
 
     overrides = options.overrides_of(settings)
     answer = sizing.capacity(scenario, overrides, fleet=fleet, max_nrmse=max_nrmse, signal=signal)
-    terminal.warn([SYNTHETIC] * answer["signal"]["synthetic"])
+    terminal.warn(capacity_notices(answer))
     if as_json:
         print(json_text(answer), end="")
     else:

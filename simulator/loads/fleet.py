@@ -88,6 +88,11 @@ class Fleet(Table):
         return 0
 
     @property
+    def conserves_heat(self) -> bool | None:
+        """None for a load that stores no heat."""
+        return None
+
+    @property
     def delay_steps(self) -> int:
         return whole_steps(self.channel.delay_s, self.broadcast_s, "channel.delay")
 

@@ -1,8 +1,8 @@
 """The scenario's tables for what lies between the authority and a fleet."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from simulator.fields import AnyCase, Number, Seconds, Table, fold_name
 
@@ -18,6 +18,12 @@ class Channel(Table):
     """When a total loss of the broadcast begins, counted from the start of the run."""
     outage_duration_s: Seconds = Field(default=0, alias="outage_duration")
     """How long that lasts. Meanwhile every load behaves nominally."""
+
+    @model_validator(mode="after")
+    def _check_outage(self) -> Self:
+        if self.outage_start_s and not self.outage_duration_s:
+            raise ValueError("has an outage_start, and so needs an outage_duration")
+        return self
 
 
 class Meter(Table):

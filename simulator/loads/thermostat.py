@@ -22,6 +22,7 @@ Positive = Annotated[Ranged, ranged(1e-3, 1e4)]
 PhysicsStep = Annotated[Seconds, Field(alias="physics_step", ge=0.1, le=300)]
 
 _ROUNDING_S = 1e-6
+_WARMEST_COOLER_C = 50
 
 
 class Thermostat(Fleet):
@@ -68,6 +69,10 @@ class Thermostat(Fleet):
     @property
     def physics_steps(self) -> int:
         return _steps_covering(self.broadcast_s, self.physics_step_s) * (self.model == "physical")
+
+    @property
+    def conserves_heat(self) -> bool:
+        return self.model == "physical"
 
     def load_class(self, values: Mapping[str, float]) -> LoadClass:
         physics = self.physics(values)
@@ -156,6 +161,8 @@ _cached_chain = lru_cache(maxsize=64)(_chain)
 
 
 def _check_physics(physics: ThermalPhysics, gamma: float) -> None:
+    if not physics.heats and physics.setpoint_c > _WARMEST_COOLER_C:
+        raise ValueError(f"cools to setpoint_c = {physics.setpoint_c:g}: give °C, and not °F")
     leak_at_edge_c = (1 - physics.decay) * physics.edge_c
     if physics.drift_c(0) <= leak_at_edge_c:
         side = "below" if physics.heats else "above"

@@ -6,11 +6,16 @@ from typing import Any
 from simulator.reporting.grid_findings import grid_findings
 from simulator.reporting.words import duration, number, percent
 from simulator.results.data import RunData
+from simulator.signals.signal import DOUBT
 
 Finding = tuple[str, str]
 """A topic, and what was found."""
 
 SYNTHETIC = "The signal is synthetic, not a measurement."
+LEAKY_CHAIN = (
+    'Thermostats with model = "chain" lose heat at the edges of their lattice, and so can seem to '
+    'store many times what real ones do. Size a fleet with model = "physical".'
+)
 
 _Figures = Mapping[str, Any]
 
@@ -34,9 +39,26 @@ def findings(data: RunData) -> list[Finding]:
     return found
 
 
+def doubts(signal: _Figures) -> list[str]:
+    """The notes on a signal which suggest that it was misread."""
+    return [note for note in signal["notes"] if note.startswith(DOUBT)]
+
+
+def between_broadcasts(fleet: _Figures) -> str:
+    """A sentence, if the signal's movement between broadcasts adds to the error."""
+    if (error := fleet["nrmse_every_tick"]) is None or error < 1.05 * (fleet["nrmse"] or 0):
+        return ""
+    return (
+        f" The signal also moves between broadcasts: counting that, the error is {percent(error)}."
+    )
+
+
 def _notices(summary: _Figures, scenario: _Figures) -> Iterator[str]:
     if summary["signal"]["synthetic"]:
         yield SYNTHETIC
+    yield from doubts(summary["signal"])
+    if any(fleet["conserves_heat"] is False for fleet in summary["fleets"].values()):
+        yield LEAKY_CHAIN
     if filled := summary["signal"]["filled"]:
         yield f"{filled:,} missing samples of the signal were interpolated."
     if summary["driven_from_outside"]:
@@ -72,14 +94,16 @@ def _notices(summary: _Figures, scenario: _Figures) -> Iterator[str]:
 
 
 def _tracking(fleet: _Figures) -> str:
-    who = f"{fleet['count']:,} loads ({number(fleet['nameplate_mw'])} MW of nameplate)"
+    loads = f"{fleet['count']:,} load{'s' * (fleet['count'] > 1)}"
+    who = f"{loads} ({number(fleet['nameplate_mw'])} MW of nameplate)"
     error = f"{number(fleet['rms_error_mw'])} MW RMS"
     if fleet["nrmse"] is None:
-        return f"Nothing was asked of {who}. They strayed from their baseline by {error}."
+        return f"Nothing was asked of {who}, which strayed by {error}.{between_broadcasts(fleet)}"
+    verb = "followed" if max(fleet["nrmse"], fleet["nrmse_every_tick"]) < 0.5 else "did not follow"
     return (
-        f"{who} {'followed' if fleet['nrmse'] < 0.5 else 'did not follow'} a reference that peaks "
-        f"at {number(fleet['reference_peak_mw'])} MW: the error is {percent(fleet['nrmse'])} of "
-        f"the reference (NRMSE), or {error}."
+        f"{who} {verb} a reference that peaks at {number(fleet['reference_peak_mw'])} MW: the "
+        f"error is {percent(fleet['nrmse'])} of the reference (NRMSE), or {error}."
+        + between_broadcasts(fleet)
     )
 
 
@@ -148,10 +172,9 @@ def owners(fleet: _Figures) -> Iterator[str]:
 
 def _daily(service: _Figures) -> str:
     least, most = service["least_daily_hours"], service["most_daily_hours"]
-    return (
-        f"{number(least['mean'])} to {number(most['mean'])} h for the average load, and "
-        f"{number(least['min'])} to {number(most['max'])} h at the extremes"
-    )
+    usual = " to ".join(dict.fromkeys(number(side["mean"]) for side in (least, most)))
+    extremes = f"{number(least['min'])} to {number(most['max'])}"
+    return f"{usual} h for the average load, and {extremes} h at the extremes"
 
 
 def _share_on(service: _Figures) -> str:

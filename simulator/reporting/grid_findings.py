@@ -27,6 +27,10 @@ def grid_findings(data: RunData) -> Iterator[tuple[str, str]]:
         yield from ((f"{name}: recharge", _recharge(f)) for name, f in summary["fleets"].items())
     else:
         yield "Generators", _generators(grid, bare)
+    for name, resource in summary["resources"].items():
+        if resource["kind"] != "generator":
+            peak, error = (number(resource[key]) for key in ("peak_mw", "rms_error_mw"))
+            yield name, f"Gave or took up to {peak} MW, and missed its request by {error} MW RMS."
     fast = {name: band for name, band in summary["bands"].items() if name != "low"}
     if asked_mw := math.hypot(*(band["asked_rms_mw"] for band in fast.values())):
         left_mw = math.hypot(*(band["left_over_rms_mw"] for band in fast.values()))

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from simulator.reporting import style
-from simulator.reporting.findings import SYNTHETIC, Finding
+from simulator.reporting.findings import LEAKY_CHAIN, SYNTHETIC, Finding, doubts
 from simulator.reporting.page import Grid, Picture, Section, page_files
 from simulator.reporting.sections import inputs_section
 from simulator.reporting.words import cell, number, percent
@@ -19,6 +19,7 @@ from simulator.results.data import SweepData
 
 _FIGURES = {
     "nrmse": "Tracking error (NRMSE)",
+    "nrmse_every_tick": "The error, counting between broadcasts",
     "mean_field_gap": "Mean-field gap (share of nameplate)",
     "switches_per_day": "Switches a day",
     "saturated_share": "Share of time saturated",
@@ -32,6 +33,8 @@ _SIZE = (7.6, 3.8)
 def sweep_report(data: SweepData) -> dict[str, bytes]:
     summary, table = data.summary, data.table
     shown = {k: label for k, label in _FIGURES.items() if k in table and table[k].fillna(0).any()}
+    if not _moves_between_broadcasts(table):
+        shown.pop("nrmse_every_tick", None)
     pictures = [each for key, label in shown.items() for each in _pictures(data, key, label)]
     sections = [
         Section("Results", pictures=pictures, grids=[_means(data, shown)] if shown else []),
@@ -56,6 +59,8 @@ def sweep_notices(data: SweepData) -> list[str]:
     is_sampled = "simulated" in table and (table["simulated"] < table["count"]).any()
     notices = {
         SYNTHETIC: any(s["synthetic"] for s in summary["signals"]),
+        **{note: True for signal in summary["signals"] for note in doubts(signal)},
+        LEAKY_CHAIN: "conserves_heat" in table and table["conserves_heat"].isin([False]).any(),
         "The signal is scaled to each fleet's nameplate, by peak_share.": any(
             "peak_share" in key for key in (*summary["keys"], *_fleet_keys(data))
         ),
@@ -139,11 +144,17 @@ def _fleet_keys(data: SweepData) -> list[str]:
     return [key for fleet in data.scenario["fleets"].values() for key in fleet]
 
 
+def _moves_between_broadcasts(rows: pd.DataFrame) -> bool:
+    return "nrmse" in rows and bool((rows["nrmse_every_tick"] > 1.05 * rows["nrmse"]).any())
+
+
 def _fleet_findings(rows: pd.DataFrame, keys: list[str]) -> Iterator[Finding]:
-    if (errors := rows["nrmse"].dropna()).size:
+    counts_ticks = _moves_between_broadcasts(rows)
+    measure = "counting between broadcasts" if counts_ticks else "NRMSE"
+    if (errors := rows["nrmse_every_tick" if counts_ticks else "nrmse"].dropna()).size:
         worst = {key: rows[key].loc[errors.index[int(errors.argmax())]] for key in keys}
         text = (
-            f"The error (NRMSE) runs from {percent(errors.min())} to {percent(errors.max())}, "
+            f"The error ({measure}) runs from {percent(errors.min())} to {percent(errors.max())}, "
             f"with a median of {percent(errors.median())}."
         )
         yield "tracking", f"{text} It is worst at {_point(worst)}." if keys else text

@@ -33,7 +33,7 @@ def find_zone(name: str) -> dt.tzinfo:
         known = {key.casefold(): key for key in available_timezones()}
         if name.casefold() in known:
             return ZoneInfo(known[name.casefold()])
-        advice = suggest(name, sorted(known.values()))
+        advice = suggest(name, sorted(zone for zone in known.values() if "/" in zone))
         raise ValueError(
             'must be a time zone, such as "America/Los_Angeles", "UTC" or "UTC-08:00"'
             + (f". {advice}" if advice.endswith("?") else "")

@@ -10,6 +10,9 @@ from simulator.arrays import Floats, Integers
 from simulator.signals.settings import Kind
 from simulator.signals.units import MW, is_share
 
+DOUBT = "Check this: "
+"""Begins a note which suggests a misreading. Reports show those prominently."""
+
 
 @dataclass(frozen=True, eq=False)
 class Signal:

@@ -26,7 +26,8 @@ def parse_unit(text: str) -> str:
 
 def units_in(label: str) -> set[str]:
     """The units that a header or title mentions, as in "Wind (MW)" or "load_kwh"."""
-    text = re.sub(r"(watt|w)[ -]?(hour|h\b)", r"\1\2", label.casefold())
+    apart = re.sub(r"(?<=[a-z])(?=[kKMG]W[hH]?(?![a-z]))", " ", label)  # As in WindPowerMW.
+    text = re.sub(r"(watt|w)[ -]?(hour|h\b)", r"\1\2", apart.casefold())
     text = re.sub(r"wh ?/ ?h\b", "w", text)
     words = re.findall(r"[^\W\d_]+|%", re.sub(r"(watt|watthour)s", r"\1", text))
     # A lone W is as often "west" as "watt", so it counts only in brackets or as a suffix.

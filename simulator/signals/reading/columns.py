@@ -9,10 +9,12 @@ from simulator.signals.reading.labels import find_label, labels_like, listed, wo
 from simulator.signals.reading.operators import Operator
 from simulator.signals.reading.table import Table
 from simulator.signals.settings import Kind, SignalSettings
+from simulator.signals.signal import DOUBT
 from simulator.signals.units import units_in
 
 _FORECAST = re.compile(r"forecast|basepoint|predict|schedul|ahead|progno|prévision|\bfcs?t\b")
 _NOT_POWER = re.compile(r"speed|direction|price|curtail|capacity|\bm s\b")
+_MULTIPLE_OF_A_UNIT = re.compile(r"([(\[] ?[x×]? ?10+|[万千]) ?[kmg]wh?[)\]]", re.IGNORECASE)
 _GROSS_LOAD = "load"
 # In order: a label belongs to the first subject that it matches.
 _SUBJECTS = {
@@ -20,7 +22,7 @@ _SUBJECTS = {
     "wind": r"wind(?!ow)|[eé]olien",
     "regulation": r"\breg ?[ad](test)?\b|regulation",
     "outage": r"outage",
-    _GROSS_LOAD: r"load|demand|last\b",
+    _GROSS_LOAD: r"load|demand|last\b|consum|consomm|verbrauch",
 }
 _KINDS: tuple[Kind, ...] = ("wind", "net_load", "regulation", "outage")
 _KIND_OF: dict[str, Kind] = {**{kind: kind for kind in _KINDS}, _GROSS_LOAD: "net_load"}
@@ -54,6 +56,13 @@ def choose_columns(
     kind = kind or _KIND_OF.get(subject)
     if kind == "net_load" and subject == _GROSS_LOAD:
         notes.append(f"The column {column!r} is taken as net load, though it may be total demand.")
+    elif kind and _KIND_OF.get(subject, kind) != kind:
+        notes.append(
+            f"{DOUBT}{column!r} looks like {_KIND_OF[subject]}, but was read as {kind}. "
+            "signal.kind changes that."
+        )
+    elif kind == "wind" and not subject:
+        notes.append(taken_as_wind(column))
     if settings.forecast_column:
         if words(settings.forecast_column) == "none":
             return Choice(column, None, kind)
@@ -68,8 +77,14 @@ def choose_columns(
     return Choice(column, None, kind)
 
 
+def taken_as_wind(label: str) -> str:
+    return f"{label!r} is taken as wind, which lowers the need. If it is demand, set signal.kind."
+
+
 def stated_unit(label: str, title: Sequence[str] = ()) -> str | None:
     """The unit in a label, or else one that the title gives for the whole table."""
+    if _MULTIPLE_OF_A_UNIT.search(label):
+        raise InputError(f"the column {label!r} is in multiples of a unit. Convert it to MW")
     units = units_in(label)
     if len(units) > 1:
         raise InputError(f"the column {label!r} names several units. Set signal.unit")
@@ -95,9 +110,12 @@ def _default_column(table: Table, numeric: list[str], kind: Kind | None, operato
     if len(lone) == 1 and (not kind or (not _subject(lone[0]) and not operator.name)):
         return lone[0]
     wanted_text = f"signal.kind = {kind!r}" if kind else "a signal"
+    others = {_KIND_OF.get(_subject(label)) for label in lone} - {None, kind}
+    other_kind = f", or set signal.kind = {others.pop()!r}" if kind and len(others) == 1 else ""
     raise NoColumn(
         f"no column is clearly the one for {wanted_text}. Those with numbers: {listed(numeric)}. "
         + _REMEDY
+        + other_kind
     )
 
 

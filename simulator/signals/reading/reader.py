@@ -8,7 +8,8 @@ import pandas as pd
 from simulator.errors import InputError, suggest
 from simulator.fields import format_duration
 from simulator.signals.reading.cells import Cells
-from simulator.signals.reading.columns import NoColumn
+from simulator.signals.reading.columns import NoColumn, taken_as_wind
+from simulator.signals.reading.repairs import without_sentinels, without_strays
 from simulator.signals.reading.samples import Samples, Span, even_times, filled_in, in_order
 from simulator.signals.reading.series import Series, joined_samples, series_in
 from simulator.signals.reading.table import NoTable, find_table
@@ -32,8 +33,9 @@ def signal_in(
     first, values = parts[0], joined_samples([part.values for part in parts])
     span = _span(settings, values, first.is_whole_date)
     row_times = values.utc[span.holds(values.utc)]
-    values = in_order(values, span, notes)
+    values = in_order(without_sentinels(values, notes), span, notes)
     kind, unit = _kind_and_unit(first, values, settings, notes)
+    values = values if is_energy(unit) else without_strays(values, notes)
     times, step = even_times(values, span, is_energy(unit))
     _check_sparse(commonest_step(row_times), step, unit, notes)
     series, is_filled = filled_in(values, times, settings.max_gap_s)
@@ -45,7 +47,8 @@ def signal_in(
     forecast = None
     if forecasts := [part.forecast for part in parts if part.forecast]:
         remedy = ', or set signal.forecast_column = "none"'
-        expected = in_order(joined_samples(forecasts), span, [])
+        expected = in_order(without_sentinels(joined_samples(forecasts), notes), span, [])
+        expected = expected if is_energy(unit) else without_strays(expected, [])
         forecast, is_guessed = filled_in(expected, times, settings.max_gap_s, remedy)
         forecast *= scale_of(first.forecast_unit or unit, step / SECOND)
         if is_guessed.any():
@@ -133,6 +136,7 @@ def _kind_and_unit(
     if kind is None:
         is_like_regulation = is_share(unit) if unit else is_small and values.values.min() < 0
         kind = "regulation" if is_like_regulation else "wind"
+        notes += [taken_as_wind(values.label)] * (kind == "wind")
     if unit is None:
         unit = PER_UNIT if kind == "regulation" else MW
         notes.append(f"No unit is given, so {unit} is assumed; signal.unit sets one.")

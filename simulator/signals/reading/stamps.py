@@ -30,7 +30,7 @@ class Stamps:
     """Since midnight, or NaN in a row that has no stamp."""
     offset_s: Floats
     is_elapsed: bool = False
-    """Whether the times count from the start of a record, and not by any clock."""
+    """Whether the times count from the start of a record or of their date, and not by a clock."""
 
     def __getitem__(self, rows: Integers | slice) -> "Stamps":
         parts = {"dates": self.dates, "clock_s": self.clock_s, "offset_s": self.offset_s}

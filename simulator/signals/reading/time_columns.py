@@ -8,10 +8,10 @@ import numpy as np
 
 from simulator.arrays import Integers
 from simulator.fields import HOUR_S
-from simulator.signals.reading.cells import Cells
+from simulator.signals.reading.cells import Cells, Texts
 from simulator.signals.reading.labels import find_label, words
 from simulator.signals.reading.numbers import plain_numbers
-from simulator.signals.reading.spelling import Stamp, read_stamp
+from simulator.signals.reading.spelling import ZONE_OFFSETS_H, Stamp, read_stamp
 from simulator.signals.reading.stamps import Stamps, date_and_time, read_numeric_stamps, read_stamps
 
 TIME_LABEL = re.compile(
@@ -21,6 +21,9 @@ TIME_LABEL = re.compile(
 END_LABEL = re.compile(r"\b(end|ende|ending|to|bis|he|hourending)\b")
 
 _HOUR_LABEL = re.compile(r"\b(hour|hr|he|hourending|stunde)\b")
+_PERIOD_LABEL = re.compile(r"\b(period|sp|isp|interval)\b")
+_UTC_LABEL, _ZONE_LABEL = re.compile(r"\b(utc|gmt)\b"), re.compile(r"time ?zone|tz")
+_CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _SAMPLED_ROWS, _MOST_COLUMNS = 60, 1_000
 
 
@@ -33,7 +36,8 @@ class Times:
 
 
 def read_times(cells: Cells, rows: Integers, labels: list[str], wanted: str | None) -> Times | None:
-    """By default, beginnings rather than ends, and UTC rather than a local clock."""
+    """By default, UTC rather than a local clock, and beginnings rather than ends."""
+    as_written, labels = labels, [_CAMEL_HUMP.sub(" ", label) for label in labels]
     sampled = rows[:: rows.size // _SAMPLED_ROWS + 1]
     sampled = np.union1d(sampled, rows[:_SAMPLED_ROWS])
     found = {
@@ -44,7 +48,7 @@ def read_times(cells: Cells, rows: Integers, labels: list[str], wanted: str | No
     most = max(map(len, found.values()), default=0)
     preferred = sorted(range(len(labels)), key=lambda column: _rank(words(labels[column])))
     if wanted:
-        chosen = labels.index(find_label(wanted, labels, "signal.time_column"))
+        chosen = as_written.index(find_label(wanted, as_written, "signal.time_column"))
         preferred = [chosen, *(c for c in preferred if _complements(found, chosen, c))]
 
     def first(fits: Callable[[list[Stamp]], bool], often: bool = True) -> int | None:
@@ -52,7 +56,8 @@ def read_times(cells: Cells, rows: Integers, labels: list[str], wanted: str | No
         return next((column for column in columns if fits(found[column])), None)
 
     def times(stamps: Stamps, *read: int) -> Times:
-        return Times([*read, *found], " ".join(labels[column] for column in read), stamps)
+        label = " ".join(labels[column] for column in read)
+        return Times([*read, *found], label, _with_zone_column(stamps, label, cells, rows, labels))
 
     whole = first(lambda stamps: _has_dates(stamps) and _has_clocks(stamps))
     date, clock = first(_has_dates, often=False), first(_has_clocks)
@@ -65,13 +70,10 @@ def read_times(cells: Cells, rows: Integers, labels: list[str], wanted: str | No
         return times(read_stamps(cells.at(rows, clock)), clock)
     if date is not None and 2 * len(found[date]) > sampled.size // 2:
         days = read_stamps(cells.at(rows, date))
-        for column in (c for c, label in enumerate(labels) if _HOUR_LABEL.search(words(label))):
-            hours = plain_numbers(cells.at(rows, column))
-            least, most_hours = np.fmin.reduce(hours), np.fmax.reduce(hours)
-            if column != date and 0 <= least <= most_hours <= 24:
-                numbered = times(replace(days, clock_s=days.clock_s + HOUR_S * hours), column, date)
-                counts_from_one = bool(least == 1 and most_hours == 24)
-                return replace(numbered, label=numbered.label + " (ending)" * counts_from_one)
+        for column in (c for c in range(len(labels)) if c != date):
+            if found_clock := _numbered(days, words(labels[column]), cells.at(rows, column)):
+                numbered = times(found_clock[0], column, date)
+                return replace(numbered, label=numbered.label + found_clock[1])
         return times(days, date)
     for column in (
         preferred[:1] if wanted else (c for c in preferred if TIME_LABEL.search(labels[c]))
@@ -81,9 +83,39 @@ def read_times(cells: Cells, rows: Integers, labels: list[str], wanted: str | No
     return None
 
 
+def _numbered(days: Stamps, label: str, texts: Texts) -> tuple[Stamps, str] | None:
+    """Dates with a column that numbers their hours or periods, and what that adds to the label."""
+    is_hour = bool(_HOUR_LABEL.search(label))
+    if not is_hour and not _PERIOD_LABEL.search(label):
+        return None
+    numbers = plain_numbers(texts)
+    least, most = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
+    if is_hour and 0 <= least <= most <= 24:
+        counts_from_one = bool(least == 1 and most == 24)
+        return replace(days, clock_s=days.clock_s + HOUR_S * numbers), " (ending)" * counts_from_one
+    # Periods count from midnight, so a day on which the clock changes has more of them, or fewer.
+    for per_hour in (1, 2, 4, 12):
+        if least == 1 and most / per_hour in (23, 24, 25):
+            elapsed_s = days.clock_s + (numbers - 1) * HOUR_S / per_hour
+            return replace(days, clock_s=elapsed_s, is_elapsed=True), ""
+    return None
+
+
+def _with_zone_column(
+    stamps: Stamps, label: str, cells: Cells, rows: Integers, labels: list[str]
+) -> Stamps:
+    """A column of its own may say EDT or EST for each row."""
+    zones = [column for column, text in enumerate(labels) if _ZONE_LABEL.fullmatch(words(text))]
+    if not zones or _UTC_LABEL.search(words(label)) or not np.isnan(stamps.offset_s).all():
+        return stamps
+    names = cells.at(rows, zones[0]).dictionary_encode()
+    hours = [ZONE_OFFSETS_H.get(name.casefold(), np.nan) for name in names.dictionary.to_pylist()]
+    return replace(stamps, offset_s=HOUR_S * np.array(hours, float)[names.indices.to_numpy()])
+
+
 def _rank(label: str) -> tuple[bool, bool, bool]:
     is_about_the_file = bool(re.search(r"publish|creat|issued|updated|export", label))
-    return is_about_the_file, bool(END_LABEL.search(label)), not re.search(r"\b(utc|gmt)\b", label)
+    return is_about_the_file, not _UTC_LABEL.search(label), bool(END_LABEL.search(label))
 
 
 def _has_dates(stamps: list[Stamp]) -> bool:

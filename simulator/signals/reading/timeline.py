@@ -19,11 +19,13 @@ from simulator.signals.reading.zones import (
     NONEXISTENT,
     SECOND,
     shown,
+    to_local,
     to_utc,
     zone_named_in,
     zone_with_offsets,
 )
 from simulator.signals.settings import SignalSettings
+from simulator.signals.signal import DOUBT
 
 _STAND_IN_DATE = "2000-01-01"
 _ABOUT_THE_FILE = re.compile(r"export|updat|creat|generat|download|retriev|print", re.IGNORECASE)
@@ -63,8 +65,16 @@ class TimeReader:
             utc = local - np.round(offset_s * SECOND).astype(np.int64)
             likely = label_zone or self.operator.time_zone or self._zone_of_first_stamp()
             zone = self.settings.time_zone or zone_with_offsets(utc, offset_s, likely)
+            if offset_s.any() and to_local(utc[:1], zone) != local[:1]:
+                self.notes.append(
+                    f"{DOUBT}the stamps carry their own zone, read as UTC{offset_s[0] / 3600:+g}. "
+                    f"signal.time_zone = {zone!r} sets only the clock that is shown."
+                )
             return Timeline(rows, utc - shift, zone)
         zone = self._zone(label_zone, local)
+        if self.table.stamps.is_elapsed:
+            elapsed = np.round(self.table.stamps.clock_s[rows] * 1e3).astype(np.int64) * 1000
+            return Timeline(rows, to_utc(local - elapsed, zone) + elapsed - shift, zone)
         utc = _beginnings(local, shift, zone)
         for row in rows[(utc == NONEXISTENT) & has_value[rows]][:1]:
             raise InputError(
@@ -126,7 +136,15 @@ class TimeReader:
         says_end = (END_LABEL.search(label) and not is_range) or re.search(
             r"(hour|interval|period) ending", title
         )
-        if (self.settings.stamps or ("end" if says_end else self.operator.stamps)) == "begin":
+        is_numbered = self.table.stamps.is_elapsed and self.table.stamps.dates[:, 0].any()
+        usual = "end" if says_end and not is_numbered else self.operator.stamps
+        if (self.settings.stamps or usual) == "begin":
+            first, second, last = local[[0, min(1, local.size - 1), -1]] % DAY
+            if not self.settings.stamps and last == 0 < first == second - first:
+                self.notes.append(
+                    f"{DOUBT}the stamps run from one step after midnight to midnight. If each ends "
+                    'its interval, set signal.stamps = "end".'
+                )
             return 0
         self.notes.append("The time stamps end their intervals, so each was moved back one step.")
         return commonest_step(local)

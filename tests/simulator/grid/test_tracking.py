@@ -148,3 +148,22 @@ def test_a_constant_signal_asks_nothing():
     result = simulator.run(pools(), signal=series([1500] * 50))
     assert figures(result)["nrmse"] is None
     assert "Nothing was asked" in repr(result)
+
+
+def test_what_a_slow_broadcast_misses_is_reported():
+    sawtooth = series([0, 1, 2, 3] * 20, name="net load (MW)")
+    scenario = pools(engine="mean_field", feedback="inverse", broadcast="10min", peak_share=0.01)
+    scenario |= {"signal": {"kind": "net_load"}, "bands": {"periods": {}}}
+    result = simulator.run(scenario, signal=sawtooth)
+    assert figures(result)["nrmse"] < 1e-3
+    assert figures(result)["nrmse_every_tick"] == pytest.approx((2 / 14) ** 0.5, abs=1e-3)
+    assert "counting that, the error is 37.8%" in repr(result)
+
+
+def test_the_findings_warn_of_the_leaky_chain_and_of_demand_read_as_wind():
+    assert "lose heat" in repr(simulator.run(thermostats(model="chain")))
+    assert "lose heat" not in repr(simulator.run(thermostats()))
+    demand = series(WIND_MW, name="Net demand")
+    assert "looks like net_load" in repr(
+        simulator.run(pools(), {"signal.column": "Net"}, signal=demand)
+    )

@@ -160,3 +160,61 @@ def test_a_value_in_every_other_row_is_noted_for_power_and_refused_for_energy(re
     assert "a value only every 2h" in " ".join(read(*lines).notes)
     with pytest.raises(InputError, match="MWh could be for either interval"):
         read(*lines, unit="MWh")
+
+
+@pytest.mark.parametrize(("label", "value_mw"), [("ConsumptionMWh", 100), ("WindPowerKW", 0.025)])
+def test_a_unit_joined_to_its_name(read, label, value_mw):
+    assert read(f"time,{label}", "2024-05-13 00:00,25", "2024-05-13 00:15,25").values[0] == value_mw
+
+
+@pytest.mark.parametrize("label", ["Actual (10MW)", "実績(万kW)"])
+def test_a_multiple_of_a_unit_is_refused(read, label):
+    with pytest.raises(InputError, match="multiples of a unit"):
+        read(f"time,{label}", "2024-05-13 00:00,25", "2024-05-13 00:15,25")
+
+
+def test_a_marker_for_a_missing_value_is_not_data_unless_it_could_be(read):
+    assert read(*hourly("2024-05-13", range(4), [9, 10, -9999, 30])).values[2] == 20
+    assert read(*hourly("2024-05-13", range(4), [9, 9000, 9999, 30])).values[2] == 9999
+
+
+def test_an_extra_reading_between_regular_ones_is_dropped(read):
+    lines = hourly("2024-05-13", range(24))
+    signal = read(*lines[:5], "2024-05-13 03:02:34,77", *lines[5:])
+    assert signal.values.tolist() == list(range(24))
+    assert "Extra rows" in " ".join(signal.notes)
+
+
+@pytest.mark.parametrize(("label", "per_hour"), [("SETTLEMENT_PERIOD", 2), ("Hour Ending", 1)])
+def test_numbered_periods_count_from_midnight_through_a_long_day(read, label, per_hour):
+    days = [("2023-10-28", 24), ("2023-10-29", 25), ("2023-10-30", 24)]
+    stamps = [f"{day},{n + 1}" for day, hours in days for n in range(hours * per_hour)]
+    lines = (f"{stamp},{row}" for row, stamp in enumerate(stamps))
+    signal = read(f"DATE,{label},ND", *lines, column="ND", time_zone="Europe/London")
+    assert signal.values.tolist() == list(range(73 * per_hour))
+    assert (signal.start, signal.step_s) == (pd.Timestamp("2023-10-27 23:00Z"), 3600 / per_hour)
+
+
+def test_a_column_of_zones_or_of_utc_settles_the_time(read):
+    stamps = ["01:00,EDT", "01:00,EST", "02:00,EST"]
+    zoned = read("Time Stamp,Time Zone,Load", *(f"2023-11-05 {stamp},1" for stamp in stamps))
+    assert zoned.times.hour.tolist() == [5, 6, 7]
+    rows = (f"2023-07-13 0{hour}:00,2023-07-13 0{hour + 5}:00,1" for hour in (1, 2))
+    assert read("Interval,GMTIntervalEnd,Load", *rows).times.hour.tolist() == [5, 6]
+
+
+@pytest.mark.parametrize(
+    ("lines", "settings", "doubt"),
+    [
+        (hourly("2024-05-13", range(1, 25)), {}, 'signal.stamps = "end"'),
+        (hourly("2024-05-13", range(3)), {"kind": "net_load", "column": "wind"}, "looks like wind"),
+        (
+            ["time,MW", "2023-07-13 00:00 CST,1", "2023-07-13 01:00 CST,1"],
+            {"time_zone": "Asia/Shanghai"},
+            "read as UTC-6",
+        ),
+    ],
+)
+def test_a_likely_misreading_is_flagged(read, lines, settings, doubt):
+    (note,) = (note for note in read(*lines, **settings).notes if note.startswith("Check this"))
+    assert doubt in note
