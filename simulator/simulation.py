@@ -51,7 +51,10 @@ class Simulation:
             fleets=fleets,
             resources=scenario.resources,
             frequency=scenario.frequency,
-            can_curtail=study.signal.kind in ("wind", "net_load"),
+            # Net load does not say how much sun it hides.
+            demand_mw={"wind": scenario.signal.demand_mw, "net_load": math.inf}.get(
+                study.signal.kind
+            ),
         )
         with one_blas_thread():
             self.model = GridModel(plan, self._threads)

@@ -79,17 +79,25 @@ def _trial(study: Study, name: str, peak_share: float) -> dict[str, Any]:
     figures: dict[str, Any] = result.summary["fleets"][name]
     if figures["nrmse"] is None:
         raise InputError(f"The band {table.band} is zero throughout: there is nothing to track.")
-    return figures
+    furthest_mw = float(result.timeseries["deviation_mw"].abs().max())
+    return figures | {"battery_mw": min(furthest_mw, figures["reference_peak_mw"])}
 
 
 def _at_capacity(figures: Mapping[str, Any]) -> dict[str, Any]:
-    """The equivalent battery gives the same peak power, and spans the same swing of energy."""
+    """The equivalent battery matches the peak power and the swing of energy that were delivered."""
     scale = figures["band_scale"]
-    kept = ("nrmse", "band_scale", "engine", "service", "switches_", "loads_out_of_bounds")
+    kept: tuple[str, ...] = (
+        "nrmse",
+        "band_scale",
+        "engine",
+        "service",
+        "switches_",
+        "loads_out_of_bounds",
+    )
+    kept += ("battery_mw", "reference_peak_mw")
     return {key: value for key, value in figures.items() if key.startswith(kept)} | {
-        "battery_mw": figures["reference_peak_mw"],
         "battery_mwh": figures["energy_swing_mwh"],
         "count_for_full_band": math.ceil(figures["count"] / scale),
-        "full_band_battery_mw": figures["reference_peak_mw"] / scale,
+        "full_band_battery_mw": figures["battery_mw"] / scale,
         "full_band_battery_mwh": figures["energy_swing_mwh"] / scale,
     }

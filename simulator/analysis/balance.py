@@ -12,6 +12,7 @@ from simulator.fields import HOUR_S
 from simulator.grid.frequency import FrequencyModel
 from simulator.grid.model import GridModel
 from simulator.grid.resources import GeneratorAgent
+from simulator.scenario.grid_tables import LOW_BAND
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,11 +76,10 @@ def band_accounts(
 ) -> dict[str, dict[str, float | None]]:
     """Curtailment is counted apart: it is neither delivered nor left over."""
     accounts = {}
-    spilling = [band_of[name] for name in balance.generators][:1]
     for band, asked_mw in bands_mw.items():
         members = [mw for name, mw in balance.delivered_mw.items() if band_of[name] == band]
         delivered_mw = sum(members, np.zeros_like(asked_mw))
-        left_over_mw = asked_mw - delivered_mw + balance.curtailed_mw * (band in spilling)
+        left_over_mw = asked_mw - delivered_mw + balance.curtailed_mw * (band == LOW_BAND)
         flows_mw = {"asked": asked_mw, "delivered": delivered_mw, "left_over": left_over_mw}
         accounts[band] = {
             "peak_mw": float(np.abs(asked_mw).max()),
@@ -113,17 +113,18 @@ def movement(power_mw: Floats, tick_s: float, signal_step_s: float) -> dict[str,
     return {
         "steepest_ramp_mw_per_h": float(changes_mw.max()) if changes_mw.size else None,
         "mileage_mw": float(np.abs(np.diff(means_mw)).sum()),
+        "mileage_every_tick_mw": float(np.abs(np.diff(power_mw)).sum()),
     }
 
 
 def _frequency_figures(frequency: FrequencyModel, balance: Balance) -> dict[str, float | None]:
     """Recovery runs from first leaving the band around f₀ to entering it for good."""
     table, ticks = frequency.table, balance.need_mw.size
-    lowest_hz, deviation_hz = frequency.lowest_hz[:ticks], frequency.deviation_hz[:ticks]
-    outside = np.flatnonzero(np.maximum(-lowest_hz, deviation_hz) > table.recovered_hz)
+    lowest_hz, highest_hz = frequency.lowest_hz[:ticks], frequency.highest_hz[:ticks]
+    outside = np.flatnonzero(np.maximum(-lowest_hz, highest_hz) > table.recovered_hz)
     recovery_s = float(np.ptp(outside) + 1) * balance.tick_s if outside.size else 0.0
     return {
         "nadir_hz": table.nominal_hz + float(lowest_hz.min()),
-        "highest_hz": table.nominal_hz + float(deviation_hz.max(initial=0)),
+        "highest_hz": table.nominal_hz + float(highest_hz.max()),
         "recovery_s": None if ticks - 1 in outside else recovery_s,
     }

@@ -1,9 +1,7 @@
 """The same run with one thing taken away, to show what that thing cost or gave."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from simulator.analysis.balance import Balance, balance_of
 from simulator.analysis.trace import Figures, trace_of
@@ -12,7 +10,7 @@ from simulator.grid.fleet_design import FleetDesign
 from simulator.grid.model import GridModel, Plan, run_to_the_end
 from simulator.loads.fleet import Fleet
 from simulator.loads.link import Channel, Meter
-from simulator.scenario.grid_tables import Fans, Generator
+from simulator.scenario.grid_tables import LOW_BAND, Fans, Generator, Resource
 
 
 @dataclass(frozen=True)
@@ -36,17 +34,13 @@ class Reruns:
         return figures
 
     def without_loads(self) -> Balance:
-        """No fleets and no fans: the generators are asked for their part too, in equal shares."""
+        """No fleets and no fans: the generators are asked for all the rest of the need too."""
         plan = self.plan
         kept = {name: each for name, each in plan.resources.items() if not isinstance(each, Fans)}
-        generators = [name for name, each in kept.items() if isinstance(each, Generator)]
-        orphaned_mw = sum(
-            (mw for name, mw in plan.asked_mw.items() if name not in kept),
-            np.zeros_like(plan.need_mw),
-        )
-        asked_mw = dict(plan.asked_mw)
-        for name in generators:
-            asked_mw[name] = asked_mw[name] + orphaned_mw / len(generators)
+        asked_mw = {name: plan.asked_mw[name] for name in kept}
+        rest_mw = plan.need_mw - sum(asked_mw.values())
+        for name, share in _shares_of_the_rest(kept).items():
+            asked_mw[name] = asked_mw[name] + share * rest_mw
         bare = replace(plan, fleets=(), resources=kept, asked_mw=asked_mw)
         return balance_of(self._finished(bare, "Grid without flexible loads"))
 
@@ -62,3 +56,12 @@ class Reruns:
         model = GridModel(plan, self.threads)
         run_to_the_end(model, label, self.progress)
         return model
+
+
+def _shares_of_the_rest(resources: Mapping[str, Resource]) -> dict[str, float]:
+    """By capacity, among the generators of the low band if there are any."""
+    generators = {name: each for name, each in resources.items() if isinstance(each, Generator)}
+    serving = {n: each for n, each in generators.items() if each.band == LOW_BAND} or generators
+    unlimited = {name: 1.0 for name, each in serving.items() if each.capacity_mw is None}
+    weights = unlimited or {name: each.capacity_mw or 0.0 for name, each in serving.items()}
+    return {name: weight / sum(weights.values()) for name, weight in weights.items()}

@@ -88,8 +88,8 @@ def _scores(trace: Trace, plan: Plan) -> pd.DataFrame:
     design, tick_s = trace.design, plan.clock.tick_s
     duration_s = plan.clock.ticks * tick_s
     scores = score.hourly_scores(
-        score.samples_every_10_s(-plan.asked_mw[design.name], tick_s, duration_s),
-        score.samples_every_10_s(trace.deviation_mw, design.table.broadcast_s, duration_s),
+        score.means_over_10_s(-plan.asked_mw[design.name], tick_s, duration_s),
+        score.means_over_10_s(trace.deviation_mw, design.table.broadcast_s, duration_s),
     )
     scores.insert(0, "fleet", design.name)
     return scores

@@ -18,10 +18,14 @@ _FREE_DELAY_S, _WORST_DELAY_S = 10, 300
 _FLAT = 1e-9  # A window whose spread is this share of the peak has no shape to correlate.
 
 
-def samples_every_10_s(values: Floats, step_s: float, duration_s: float) -> Floats:
-    """Of a series that holds each value for `step_s`: its value at every tenth second."""
-    times_s = np.arange(0, duration_s, SAMPLE_S)
-    return np.asarray(values[np.floor(np.round(times_s / step_s, 6)).astype(int)])
+def means_over_10_s(values: Floats, step_s: float, duration_s: float) -> Floats:
+    """Of a series that holds each value for `step_s`.
+
+    Point samples would fall on the broadcasts, where the response is at its best.
+    """
+    edges_s = SAMPLE_S * np.arange(round(duration_s, 6) // SAMPLE_S + 1)
+    totals = np.interp(edges_s / step_s, np.arange(values.size + 1), np.r_[0, values.cumsum()])
+    return np.asarray(np.diff(totals) * step_s / SAMPLE_S)
 
 
 def hourly_scores(signal: Floats, response: Floats) -> pd.DataFrame:

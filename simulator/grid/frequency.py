@@ -3,7 +3,7 @@
     Δf = −f₀ ΔP / (2Hs + D + Kₘ (1 + F_H T_R s) / (R (1 + T_R s)))
 
 ΔP is the power that is left over, per unit. It is constant within a tick, so the model is advanced
-by its exact solution, and no result depends on the length of a tick.
+by its exact solution.
 """
 
 import math
@@ -23,8 +23,8 @@ class FrequencyModel:
 
     def __init__(self, table: Frequency, tick_s: float, ticks: int) -> None:
         self.table = table
-        self.deviation_hz, self.lowest_hz = np.zeros(ticks), np.zeros(ticks)
-        """At the end of each tick, and the lowest during it."""
+        self.deviation_hz, self.lowest_hz, self.highest_hz = np.zeros((3, ticks))
+        """At the end of each tick, and the extremes during it."""
         self._state = np.zeros(3)
         rates = _rates(table)
         self._over_tick = expm(rates * tick_s)
@@ -39,7 +39,8 @@ class FrequencyModel:
         self._state[2] = left_over_mw / self.table.base_mw
         path_hz = self._within_tick @ self._state
         self._state = self._over_tick @ self._state
-        self.deviation_hz[tick], self.lowest_hz[tick] = path_hz[-1], path_hz.min()
+        self.deviation_hz[tick] = path_hz[-1]
+        self.lowest_hz[tick], self.highest_hz[tick] = path_hz.min(), path_hz.max()
         return -self._secondary_mw_per_hz * float(path_hz[-1])
 
 

@@ -14,10 +14,10 @@ from simulator.grid.control_loop import ControlLoop
 from simulator.grid.fleet import FleetAgent
 from simulator.grid.fleet_design import FleetDesign
 from simulator.grid.frequency import FrequencyModel
-from simulator.grid.resources import GeneratorAgent, build_resource
+from simulator.grid.resources import GeneratorAgent, build_resource, make_room
 from simulator.grid.schedule import Clock
 from simulator.progress import tracked
-from simulator.scenario.grid_tables import Frequency, Resource
+from simulator.scenario.grid_tables import LOW_BAND, Frequency, Resource
 
 _STEP_WITHOUT_FLEETS_S = 300
 
@@ -32,8 +32,8 @@ class Plan:
     fleets: Sequence[FleetDesign] = ()
     resources: Mapping[str, Resource] = field(default_factory=dict)
     frequency: Frequency | None = None
-    can_curtail: bool = False
-    """Whether a surplus that the generators cannot make room for is wind or sun, to be spilled."""
+    demand_mw: float | None = None
+    """The need when no wind or sun comes, which bounds what can be spilled; None if nothing can."""
 
 
 class GridModel(mesa.Model):  # type: ignore[misc]
@@ -60,8 +60,7 @@ class GridModel(mesa.Model):  # type: ignore[misc]
         }
         self.generators = [r for r in self.resources.values() if isinstance(r, GeneratorAgent)]
         self.curtailed_mw = np.zeros(clock.ticks)
-        if plan.can_curtail:
-            self.curtailed_mw += sum(generator.curtail() for generator in self.generators)
+        self._spillable_mw = self._plan_curtailment()
         self.frequency = (
             FrequencyModel(plan.frequency, clock.tick_s, clock.ticks) if plan.frequency else None
         )
@@ -94,12 +93,24 @@ class GridModel(mesa.Model):  # type: ignore[misc]
         deviation = fleet.power.item(fleet.rows_done - 1) - self.authority.loops[name].baseline
         return float(deviation * fleet.design.nameplate_mw)
 
+    def _plan_curtailment(self) -> Floats:
+        """The most to spill at each tick: what the low band's generators cannot make room for."""
+        plan = self.plan
+        low = [self.resources[name] for name, r in plan.resources.items() if r.band == LOW_BAND]
+        if not (generators := [each for each in low if isinstance(each, GeneratorAgent)]):
+            return np.zeros(plan.clock.ticks)
+        excess_mw = make_room(generators)
+        renewable_mw = 0 if plan.demand_mw is None else np.maximum(plan.demand_mw - plan.need_mw, 0)
+        return np.asarray(np.minimum(excess_mw, renewable_mw))
+
     def _next_broadcast(self, tick: int) -> int:
         return min(self.plan.clock.ticks, *((tick // each + 1) * each for each in self._strides))
 
     def _balance_tick(self) -> None:
         for resource in self.resources.values():
             resource.step()
+        if spillable_mw := self._spillable_mw.item(self.tick):
+            self.curtailed_mw[self.tick] = min(max(-self._left_over_mw(), 0), spillable_mw)
         if self.frequency:
             change_mw = self.frequency.advance(self.tick, self._left_over_mw())
             for generator in self.generators:

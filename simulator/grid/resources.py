@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import mesa
 import numpy as np
@@ -51,16 +52,24 @@ class GeneratorAgent(ResourceAgent):
         self.shortfall_mw = wanted_mw - output_mw
         return output_mw
 
-    def curtail(self) -> Floats:
-        """Take requests below its lowest output as wind or sun to be spilled, and return that."""
-        curtailed_mw = np.maximum(self.min_mw - self.asked_mw, 0)
-        self.asked_mw = self.asked_mw + curtailed_mw
-        return curtailed_mw
-
     def correct(self, change_mw: float) -> None:
         """Take a step of secondary control, unless that would wind up against a limit."""
         if change_mw * self.shortfall_mw <= 0:
             self.secondary_mw += change_mw
+
+
+def make_room(generators: Sequence[GeneratorAgent]) -> Floats:
+    """Ask none for less than its lowest output, and let the others back down instead.
+
+    Returns what they then still supply beyond their requests, which only curtailment can absorb.
+    """
+    headroom_mw = np.array([each.asked_mw - each.min_mw for each in generators])
+    room_mw, excess_mw = np.maximum(headroom_mw, 0), np.maximum(-headroom_mw, 0).sum(axis=0)
+    total_mw = room_mw.sum(axis=0)
+    used = np.divide(excess_mw, total_mw, out=np.ones_like(total_mw), where=total_mw > excess_mw)
+    for generator, own_mw in zip(generators, room_mw, strict=True):
+        generator.asked_mw = generator.min_mw + own_mw * (1 - used)
+    return np.asarray(np.maximum(excess_mw - total_mw, 0))
 
 
 class FansAgent(ResourceAgent):

@@ -62,7 +62,10 @@ def common_step_s(steps_s: Iterable[float]) -> float:
 
 
 def clock_for(scenario: Scenario, signal: Signal) -> Clock:
-    tick_s = common_step_s([signal.step_s, *(f.broadcast_s for f in scenario.fleets.values())])
+    steps_s = [signal.step_s, *(fleet.broadcast_s for fleet in scenario.fleets.values())]
+    if scenario.frequency and scenario.frequency.tick_s:
+        steps_s.append(scenario.frequency.tick_s)
+    tick_s = common_step_s(steps_s)
     ticks = signal.values.size * round(signal.step_s / tick_s)
     check_samples(
         ticks,

@@ -11,7 +11,7 @@ from simulator.paper.figures import paper_figures
 from simulator.reporting import style
 from simulator.reporting.findings import findings, notices
 from simulator.reporting.page import Picture
-from simulator.reporting.sweep_report import plot_sweep, sweep_findings, sweep_notices
+from simulator.reporting.sweep_report import SWEEP_SIZE, plot_sweep, sweep_findings, sweep_notices
 from simulator.result import Result
 from simulator.results.formats import json_text
 from simulator.running import run
@@ -52,7 +52,7 @@ def gallery_files() -> dict[str, bytes]:
     for name, figure in _SWEEP_FIGURES.items():
         data = run_sweep(plan_sweep(name), None, overwrite=False, progress=True)
         summaries[name] = data.summary
-        image = style.png(partial(plot_sweep, data=data, figure=figure))
+        image = style.png(partial(plot_sweep, data=data, figure=figure), SWEEP_SIZE)
         pictures.append(Picture(name, data.summary["title"], image))
         sections.append(_study(pictures[-1], sweep_notices(data), sweep_findings(data)))
     figures = paper_figures()

@@ -15,6 +15,11 @@ def capacity_notices(answer: Mapping[str, Any]) -> Iterator[str]:
         yield LEAKY_CHAIN
     if answer["peak_share"] and answer["nrmse_every_tick"] > answer["max_nrmse"]:
         yield f"The error is within the limit ONLY AT BROADCASTS.{between_broadcasts(answer)}"
+    if answer["peak_share"] and answer["battery_mw"] < 0.99 * answer["reference_peak_mw"]:
+        yield (
+            f"The fleet clips its reference: asked for up to {number(answer['reference_peak_mw'])} "
+            f"MW, it gave {number(answer['battery_mw'])} MW. The error allows that, as it is brief."
+        )
 
 
 def capacity_findings(answer: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from simulator.reporting.grid_findings import grid_findings
+from simulator.reporting.grid_findings import frequency_notices, grid_findings
 from simulator.reporting.words import duration, number, percent
 from simulator.results.data import RunData
 from simulator.signals.signal import DOUBT
@@ -22,7 +22,7 @@ _Figures = Mapping[str, Any]
 
 def notices(data: RunData) -> list[str]:
     """What a reader must know before trusting the figures."""
-    return list(_notices(data.summary, data.scenario))
+    return [*_notices(data.summary, data.scenario), *frequency_notices(data)]
 
 
 def findings(data: RunData) -> list[Finding]:

@@ -9,10 +9,31 @@ from simulator.results.data import RunData
 
 _Figures = Mapping[str, Any]
 
+_LONGEST_FAIR_TICK_S = 4  # Our assumption: the nadir comes within a few seconds.
+
 
 def has_grid(data: RunData) -> bool:
     """Whether the scenario is about the grid, and not only about fleets following a signal."""
     return bool(data.scenario["resources"]) or "frequency" in data.scenario
+
+
+def frequency_notices(data: RunData) -> Iterator[str]:
+    if not (table := data.scenario.get("frequency")):
+        return
+    if (tick_s := data.summary["tick_s"]) > _LONGEST_FAIR_TICK_S:
+        yield (
+            f"Frequency is computed on ticks of {duration(tick_s)}, and generators make each "
+            'tick\'s ramp at once, which understates its swings. Set frequency.tick = "1s".'
+        )
+    dip_hz, bare_dip_hz = (
+        table["nominal_hz"] - data.summary[grid]["nadir_hz"]
+        for grid in ("grid", "grid_without_loads")
+    )
+    if data.summary["signal"]["kind"] == "outage" and dip_hz < 0.9 * bare_dip_hz:
+        yield (
+            "The nadir is lifted only because the outage is known, and answered, within a moment. "
+            "Move signal.outage_at to just after a broadcast, or set channel.delay."
+        )
 
 
 def grid_findings(data: RunData) -> Iterator[tuple[str, str]]:
@@ -79,6 +100,11 @@ def _generators(grid: _Figures, bare: _Figures) -> str:
         )
 
     mileage = f"mileage is {compared('mileage_mw', 'MW')}."
+    if grid["mileage_every_tick_mw"] > 1.05 * grid["mileage_mw"]:
+        mileage += (
+            " That is at the signal's own step. To follow every tick as well would take "
+            f"{compared('mileage_every_tick_mw', 'MW')}."
+        )
     if grid["steepest_ramp_mw_per_h"] is None:
         return f"To balance the grid, their {mileage}"
     ramp = compared("steepest_ramp_mw_per_h", "MW")

@@ -156,7 +156,8 @@ def _sampling_band(ax: Axes, rows: pd.DataFrame, centre: "pd.Series[float] | flo
 
 
 def _with_and_without(ax: Axes, data: RunData, column: str, y_label: str) -> None:
-    _line(ax, data.balance, f"{column}_without_loads", "without flexible loads", ORANGE, 1.2)
+    _line(ax, data.balance, f"{column}_without_loads", "without flexible loads", ORANGE)
+    ax.lines[-1].set_zorder(3)  # It is the smoother, and would be hidden.
     _line(ax, data.balance, column, "with them", BLUE)
     _finish_in_time(ax, data, y_label)
 

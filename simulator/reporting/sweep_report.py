@@ -27,7 +27,7 @@ _FIGURES = {
 }
 _LOGARITHMIC_SPAN = 5
 _MOST_SERIES, _MOST_TICKS, _MOST_ROWS, _MOST_SIGNALS = 14, 8, 500, 3
-_SIZE = (7.6, 3.8)
+SWEEP_SIZE = (7.6, 3.8)
 
 
 def sweep_report(data: SweepData) -> dict[str, bytes]:
@@ -49,7 +49,9 @@ def _pictures(data: SweepData, figure: str, label: str) -> Iterator[Picture]:
     is_apart = figure == "switches_per_day" and known["fleet"].nunique() > 1
     parts = [rows for _, rows in known.groupby("fleet", sort=False)] if is_apart else [known]
     for place, rows in enumerate(parts, 1):
-        image = style.png(partial(plot_sweep, data=replace(data, table=rows), figure=figure), _SIZE)
+        image = style.png(
+            partial(plot_sweep, data=replace(data, table=rows), figure=figure), SWEEP_SIZE
+        )
         caption = f"{label}: each dot is a run, and lines join the means."
         yield Picture(f"{figure}-{place}" if is_apart else figure, caption, image)
 

@@ -119,3 +119,6 @@ class Frequency(Table):
     """The time constant of the generators' secondary control (our assumption); 0 for none."""
     recovered_hz: Number = Field(default=0.036, gt=0)
     """Frequency has recovered once it stays this near to f₀ (our assumption: a usual deadband)."""
+    tick_s: Seconds | None = Field(default=None, alias="tick", ge=0.01)
+    """The longest tick of the grid. A generator makes a tick's whole ramp at once, so long ticks
+    understate the dips. By default the signal's step and the broadcasts decide it."""

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from simulator.analysis.score import hourly_scores, samples_every_10_s
+from simulator.analysis.score import hourly_scores, means_over_10_s
 
 SIGNAL = np.random.default_rng(0).normal(size=1080)
 
@@ -28,5 +28,5 @@ def test_no_response_does_not_qualify():
     assert first_hour(np.zeros_like(SIGNAL))["score"] <= 1 / 3
 
 
-def test_samples_are_the_values_that_hold_at_each_tenth_second():
-    assert samples_every_10_s(np.arange(15.0), 4, 60).tolist() == [0, 2, 5, 7, 10, 12]
+def test_means_weigh_each_value_by_how_long_it_holds():
+    assert means_over_10_s(np.arange(6.0), 4, 24).tolist() == pytest.approx([0.8, 3.2])

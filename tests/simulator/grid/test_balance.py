@@ -102,7 +102,7 @@ def test_after_an_outage_loads_hasten_recovery_and_are_repaid():
         result.summary["grid_without_loads"],
     )
     assert abs(fleet["final_debt_mwh"]) < 0.05 * fleet["peak_debt_mwh"]
-    assert grid["recovery_s"] < bare["recovery_s"]
+    assert grid["recovery_s"] < bare["recovery_s"] / 5
     assert grid["unserved_mwh"] < bare["unserved_mwh"]
     assert grid["nadir_hz"] == pytest.approx(bare["nadir_hz"], abs=0.005)  # It comes too soon.
     assert fleet["loads_out_of_bounds"] == 0
@@ -116,12 +116,101 @@ def test_capacity_is_the_edge_of_what_the_fleet_tracks():
         return simulator.run(scenario, {"fleets.pools.peak_share": answer["peak_share"] * scale})
 
     assert figures(at(1))["nrmse"] <= 0.04 < figures(at(1.02))["nrmse"]
-    band_peak_mw = at(1).bands["mid_mw"].abs().max()
-    assert answer["battery_mw"] == pytest.approx(1000 * answer["peak_share"])
-    assert answer["count_for_full_band"] == pytest.approx(
-        10**6 * band_peak_mw / answer["battery_mw"], 1e-4
-    )
+    band_mw = at(1).bands["mid_mw"]
+    scale = 1000 * answer["peak_share"] / band_mw.abs().max()
+    assert answer["count_for_full_band"] == pytest.approx(10**6 / scale, 1e-4)
+    band_mwh = np.ptp(np.r_[0, band_mw.cumsum()]) / 12
+    assert answer["full_band_battery_mwh"] == pytest.approx(band_mwh, rel=0.04)
+
+
+def test_the_equivalent_battery_has_no_more_power_than_the_fleet():
+    answer = simulator.capacity(pools(engine="mean_field", feedback="inverse"), max_nrmse=0.3)
+    assert answer["reference_peak_mw"] > 0.55
+    assert answer["battery_mw"] == pytest.approx(0.5, abs=1e-3)  # Every pump on, or every one off.
 
 
 def test_capacity_says_when_no_scale_passes():
     assert simulator.capacity(pools(count=10), max_nrmse=0.01)["peak_share"] is None
+
+
+def grid_run(signal, resources, **tables):
+    kind = "wind" if "wind" in signal.name else "net_load"
+    generators = {name: {"kind": "generator"} | keys for name, keys in resources.items()}
+    scenario = {"signal": {"kind": kind}, "bands": {"periods": {}}, "resources": generators}
+    return simulator.run(scenario | tables, signal=signal)
+
+
+@pytest.mark.parametrize(
+    ("resources", "curtailed_mw"),
+    [
+        ({"hydro": {}}, [0, 0, 600]),
+        ({"hydro": {}, "gas": {"min_mw": 500}}, [0, 0, 1100]),  # Hydro backs down first.
+        ({"nuclear": {"min_mw": 4500}}, [3000, 3400, 4600]),  # No more than blows.
+        ({"hydro": {"share": 1}, "peaker": {"min_mw": -1000, "share": 0}}, [0, 0, 0]),
+    ],
+)
+def test_wind_is_spilled_only_when_generators_can_make_no_more_room(resources, curtailed_mw):
+    result = grid_run(series([3000, 3400, 4600]), resources)
+    assert result.balance["curtailed_mw"].tolist() == pytest.approx(curtailed_mw)
+    assert result.summary["grid"]["curtailed_mwh"] == pytest.approx(sum(curtailed_mw) / 12)
+
+
+def test_wind_is_not_spilled_while_demand_goes_unserved():
+    wind = series(np.r_[np.zeros(10), np.full(200, 3900)])
+    result = grid_run(wind, {"hydro": {}, "fast": {"band": "high"}}, bands={})
+    assert result.bands["low_mw"].min() < -500  # The filter overshoots, but there is no surplus.
+    assert result.balance["curtailed_mw"].max() == 0
+
+
+def test_without_loads_generators_take_the_whole_rest_by_their_capacity():
+    resources = {"big": {"capacity_mw": 4900, "share": 0.98}, "small": {"capacity_mw": 100}}
+    wind = series(2000 + 1500 * np.sin(np.arange(200) / 9))
+    result = grid_run(wind, resources, bands={}, fleets=pools()["fleets"])
+    bare = result.summary["grid_without_loads"]
+    assert (bare["unserved_mwh"], bare["curtailed_mwh"]) == pytest.approx((0, 0), abs=1e-6)
+
+
+def test_frequency_rises_as_far_as_it_falls():
+    tables = {"frequency": {"base_mw": 3000, "secondary": 0}}
+    idle = {"g": {"share": 0}}
+    short, long = (grid_run(side * STEP_MW, idle, **tables).summary["grid"] for side in (1, -1))
+    assert long["highest_hz"] - 60 == pytest.approx(60 - short["nadir_hz"])
+    assert 60 - short["nadir_hz"] == pytest.approx(
+        1.94 / 9, abs=0.003
+    )  # The reference trace, scaled.
+
+
+def test_secondary_control_restores_frequency_at_its_time_constant():
+    tables = {"frequency": {"base_mw": 3000, "secondary": "10min", "tick": "2s"}}
+    result = grid_run(STEP_MW, {"g": {"share": 0}}, **tables)
+    dip_hz = 60 - result.balance["frequency_hz"].to_numpy()
+    droop_hz = 60 * 100 / 3000 / (1 + 0.95 / 0.05)
+    assert dip_hz[[450, 750]] == pytest.approx(droop_hz * np.exp([-1, -2]), rel=0.02)
+    assert "ticks of" not in repr(result)
+    assert "ticks of 5 min" in repr(grid_run(STEP_MW, {"g": {}}, frequency={"base_mw": 3000}))
+
+
+def test_secondary_control_does_not_wind_up_against_a_limit():
+    need = series([0] + [100] * 24 + [20] * 6, name="net load (MW)")
+    result = grid_run(need, {"g": {"capacity_mw": 50}}, frequency={"base_mw": 3000, "tick": "2s"})
+    assert result.deliveries["delivered_mw"].iloc[25 * 150] == pytest.approx(20, abs=1)
+
+
+def test_an_outage_answered_in_the_same_instant_is_flagged():
+    overrides = {
+        "signal.outage_at": "10min",
+        "signal.duration": "20min",
+        "fleets.ac.simulated": 9000,
+    }
+    assert "nadir is lifted only because" in repr(simulator.run("contingency", overrides))
+
+
+def test_mileage_between_the_signals_samples_is_reported_too():
+    fleet = pools(engine="mean_field", feedback="inverse", count=10**6, peak_share=None)["fleets"]
+    need = series(3000 + 100 * np.sin(np.arange(200) / 9), name="net load (MW)")
+    tables = {"bands": {"resample": "ramp"}, "frequency": {"base_mw": 1e4, "tick": "1min"}}
+    result = grid_run(need, {"g": {}}, fleets=fleet, **tables)
+    grid, needed_mw = result.summary["grid"], result.balance["generation_needed_mw"]
+    assert grid["mileage_every_tick_mw"] == pytest.approx(needed_mw.diff().abs().sum())
+    assert grid["mileage_every_tick_mw"] > 1.5 * grid["mileage_mw"]
+    assert "To follow every tick" in repr(result)
