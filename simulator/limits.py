@@ -23,10 +23,10 @@ class _Cost:
 
 # Rounded up from what `bench` measures. The keys are the engine, and whether loads are physical.
 _COSTS = {
-    ("agents", False): _Cost(500, 3e-7),
+    ("agents", False): _Cost(500, 5e-7),
     ("agents", True): _Cost(1500, 1.5e-6),
-    ("compiled", False): _Cost(40, 7e-10),
-    ("compiled", True): _Cost(150, 1e-9),
+    ("compiled", False): _Cost(40, 1e-9),
+    ("compiled", True): _Cost(150, 3e-9),
 }
 _GUARDED_SECONDS_PER_TICK = 6e-9
 _SECONDS_PER_BROADCAST = 1.5e-4  # For each class: the law, the mean field and the engine's set-up.

@@ -42,24 +42,22 @@ def test_dates_that_a_spreadsheet_mangled_are_refused(operator_data):
         read_signal(operator_data / "bpa/mangled_dates.csv")
 
 
+SHEETS = [{"sheet": name, "max_gap": "200d"} for name in ("January-June", "July-December")]
+DAYS = [{"date": day} for day in ("2017-08-01", "2017-08-02")]
+
+
 @pytest.mark.parametrize(
-    ("file", "settings", "means"),
+    ("file", "parts", "means"),
     [
-        ("bpa/WindGenTotalLoadYTD_2014_short.xls", None, (881.58, 1394.54)),
-        ("pjm/rega_2017-08-01.csv", ("8/1/2017", "8/2/2017"), (-0.463978, -0.539824)),
+        ("bpa/WindGenTotalLoadYTD_2014_short.xls", SHEETS, (881.58, 1394.54)),
+        ("pjm/rega_2017-08-01.csv", DAYS, (-0.463978, -0.539824)),
     ],
 )
-def test_a_file_with_a_long_gap_is_refused_whole_and_read_in_parts(
-    operator_data, file, settings, means
-):
+def test_a_file_with_a_long_gap_is_read_only_in_parts(operator_data, file, parts, means):
     with pytest.raises(InputError, match=r"has a gap from.*signal.start"):
         read_signal(operator_data / file)
-    choices = [{"column": day} for day in settings] if settings else SHEETS
-    found = [read_signal(operator_data / file, **choice).describe()["mean"] for choice in choices]
+    found = [read_signal(operator_data / file, **part).describe()["mean"] for part in parts]
     assert found == pytest.approx(means, rel=1e-5)
-
-
-SHEETS = [{"sheet": name, "max_gap": "200d"} for name in ("January-June", "July-December")]
 
 
 def wind_pools(path, **fleet):

@@ -29,7 +29,8 @@ def test_moves_are_uniform_down_to_their_fine_bits():
     uniforms = Draws(1, "pools").moves(0, COUNT)
     for scale in (1, 2**8, 2**30):
         assert stats.kstest(uniforms * scale % 1, "uniform").pvalue > 1e-5
-    assert_uncorrelated(uniforms, uniforms * 256 % 1 * (uniforms < 2) - uniforms / 256)
+    leading_byte, detail = np.divmod(256 * uniforms, 1)
+    assert_uncorrelated(leading_byte, detail)
 
 
 @pytest.mark.parametrize("lag", [1, 2, 7, 8, 64, 8192])
