@@ -1,4 +1,4 @@
-"""Array types, and the one statistic that every part of the simulator needs."""
+"""Array types, and the statistics that every part of the simulator needs."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,3 +10,9 @@ Integers = NDArray[np.integer]
 def rms(values: Floats) -> float:
     """The root of the mean square."""
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+def relative_rms(error: Floats, asked: Floats) -> float | None:
+    """The RMS of an error over that of what was asked; None if nothing was."""
+    size = rms(asked)
+    return rms(error) / size if size else None

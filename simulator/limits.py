@@ -76,15 +76,7 @@ def check_run(scenario: Scenario, signal: Signal) -> None:
         remedy = _cheaper(scenario, max(times_s, key=times_s.__getitem__))
         raise InputError(f"This run {over_time(needed_s, scenario.time_limit_s)} {remedy}")
     for name, fleet in scenario.fleets.items():
-        starts_s = {"channel.outage_start": fleet.channel.outage_start_s}
-        for key, start_s in (
-            starts_s | {"pin.start": fleet.pin.start_s if fleet.pin else 0}
-        ).items():
-            if start_s >= duration_s:
-                raise InputError(
-                    f"fleets.{name}.{key} = {format_duration(start_s)} must be within the run, "
-                    f"which lasts {format_duration(duration_s)}."
-                )
+        _check_faults_happen(name, fleet, duration_s)
         if _ticks(fleet, duration_s) >= _MOST_TICKS:
             raise InputError(
                 f"fleets.{name} would take more than {_MOST_TICKS:,} steps. Cut the signal with "
@@ -99,6 +91,20 @@ def over_time(needed_s: float, limit_s: float) -> str:
         f"would take about {needed_s / size:,.0f} {unit}, more than "
         f"time_limit = {format_duration(limit_s)} (which you may raise)."
     )
+
+
+def _check_faults_happen(name: str, fleet: Fleet, duration_s: float) -> None:
+    """One that never began would seem to have cost nothing."""
+    starts_s = {
+        "channel.outage_start": fleet.channel.outage_start_s,
+        "pin.start": fleet.pin.start_s if fleet.pin else 0,
+    }
+    for key, start_s in starts_s.items():
+        if start_s >= duration_s:
+            raise InputError(
+                f"fleets.{name}.{key} = {format_duration(start_s)} must be within the run, "
+                f"which lasts {format_duration(duration_s)}."
+            )
 
 
 def _cheaper(scenario: Scenario, name: str) -> str:

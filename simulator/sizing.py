@@ -16,6 +16,11 @@ from simulator.study import Study, prepare
 # The search starts from a reference that peaks at the whole nameplate, and steps down by halves of
 # an octave. It cannot simply bisect: sampling noise makes a tiny reference hard to track too.
 _STEP, _STEPS, _REFINEMENTS = 2**-0.5, 16, 5
+# How the names of a trial's figures begin, of those that the answer keeps.
+_KEPT_FIGURES = (
+    *("nrmse", "band_scale", "engine", "service", "switches_", "loads_out_of_bounds"),
+    *("battery_mw", "reference_peak_mw"),
+)
 
 
 def capacity(
@@ -86,16 +91,7 @@ def _trial(study: Study, name: str, peak_share: float) -> dict[str, Any]:
 def _at_capacity(figures: Mapping[str, Any]) -> dict[str, Any]:
     """The equivalent battery matches the peak power and the swing of energy that were delivered."""
     scale = figures["band_scale"]
-    kept: tuple[str, ...] = (
-        "nrmse",
-        "band_scale",
-        "engine",
-        "service",
-        "switches_",
-        "loads_out_of_bounds",
-    )
-    kept += ("battery_mw", "reference_peak_mw")
-    return {key: value for key, value in figures.items() if key.startswith(kept)} | {
+    return {key: value for key, value in figures.items() if key.startswith(_KEPT_FIGURES)} | {
         "battery_mwh": figures["energy_swing_mwh"],
         "count_for_full_band": math.ceil(figures["count"] / scale),
         "full_band_battery_mw": figures["battery_mw"] / scale,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simulator.analysis.trace import trace_of
-from simulator.arrays import Floats, rms
+from simulator.arrays import Floats, relative_rms, rms
 from simulator.fields import HOUR_S
 from simulator.grid.frequency import FrequencyModel
 from simulator.grid.model import GridModel
@@ -85,7 +85,7 @@ def band_accounts(
             "peak_mw": float(np.abs(asked_mw).max()),
             **{f"{flow}_rms_mw": rms(mw) for flow, mw in flows_mw.items()},
             **{f"{flow}_mwh": balance.energy_mwh(mw) for flow, mw in flows_mw.items()},
-            "left_over_share": rms(left_over_mw) / rms(asked_mw) if rms(asked_mw) else None,
+            "left_over_share": relative_rms(left_over_mw, asked_mw),
         }
     return accounts
 

@@ -12,7 +12,7 @@ from simulator.analysis.design_summary import design_summary
 from simulator.analysis.mean_field_check import check_mean_field
 from simulator.analysis.service import service_of
 from simulator.analysis.trace import Trace, paper_chain_mw, trace_of, tracking_figures
-from simulator.arrays import rms
+from simulator.arrays import relative_rms, rms
 from simulator.grid.model import GridModel, Plan
 
 
@@ -75,12 +75,9 @@ def _timeseries(trace: Trace, times: pd.DatetimeIndex) -> pd.DataFrame:
 
 def _nrmse_every_tick(trace: Trace, plan: Plan) -> float | None:
     """The reference is the band at each broadcast, but the band moves on in between."""
-    asked_mw, ticks = (
-        plan.asked_mw[trace.design.name],
-        plan.clock.ticks_in(trace.design.table.broadcast_s),
-    )
-    missed_mw = asked_mw + np.repeat(trace.deviation_mw, ticks)[: asked_mw.size]
-    return rms(missed_mw) / rms(asked_mw) if rms(asked_mw) else None
+    asked_mw = plan.asked_mw[trace.design.name]
+    held_mw = np.repeat(trace.deviation_mw, plan.clock.ticks_in(trace.design.table.broadcast_s))
+    return relative_rms(asked_mw + held_mw[: asked_mw.size], asked_mw)
 
 
 def _scores(trace: Trace, plan: Plan) -> pd.DataFrame:

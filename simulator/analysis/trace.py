@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers import ChainMeanField
-from simulator.arrays import Floats, rms
+from simulator.arrays import Floats, relative_rms, rms
 from simulator.fields import HOUR_S
 from simulator.grid.fleet_design import FleetDesign
 from simulator.grid.model import GridModel
@@ -35,8 +35,7 @@ class Trace:
     @property
     def nrmse(self) -> float | None:
         """None if nothing was asked."""
-        asked_mw = rms(self.reference_mw)
-        return rms(self.deviation_mw - self.reference_mw) / asked_mw if asked_mw else None
+        return relative_rms(self.deviation_mw - self.reference_mw, self.reference_mw)
 
 
 def trace_of(model: GridModel, name: str) -> Trace:

@@ -3,14 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from simulator.reporting.findings import LEAKY_CHAIN, SYNTHETIC, between_broadcasts, doubts, owners
+from simulator.reporting.findings import LEAKY_CHAIN, between_broadcasts, owners, signal_notices
 from simulator.reporting.words import number, percent
 
 
 def capacity_notices(answer: Mapping[str, Any]) -> Iterator[str]:
-    if answer["signal"]["synthetic"]:
-        yield SYNTHETIC
-    yield from doubts(answer["signal"])
+    yield from signal_notices(answer["signal"])
     if answer["conserves_heat"] is False:
         yield LEAKY_CHAIN
     if answer["peak_share"] and answer["nrmse_every_tick"] > answer["max_nrmse"]:

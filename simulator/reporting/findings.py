@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from simulator.reporting.grid_findings import frequency_notices, grid_findings
-from simulator.reporting.words import duration, number, percent
+from simulator.reporting.words import NOTABLY_MORE, duration, number, percent
 from simulator.results.data import RunData
 from simulator.signals.signal import DOUBT
 
 Finding = tuple[str, str]
 """A topic, and what was found."""
 
-SYNTHETIC = "The signal is synthetic, not a measurement."
+_SYNTHETIC = "The signal is synthetic, not a measurement."
 LEAKY_CHAIN = (
     'Thermostats with model = "chain" lose heat at the edges of their lattice, and so can seem to '
     'store many times what real ones do. Size a fleet with model = "physical".'
@@ -39,14 +39,15 @@ def findings(data: RunData) -> list[Finding]:
     return found
 
 
-def doubts(signal: _Figures) -> list[str]:
-    """The notes on a signal which suggest that it was misread."""
-    return [note for note in signal["notes"] if note.startswith(DOUBT)]
+def signal_notices(signal: _Figures) -> list[str]:
+    """That it is synthetic, and the notes which suggest that it was misread."""
+    doubts = [note for note in signal["notes"] if note.startswith(DOUBT)]
+    return [_SYNTHETIC, *doubts] if signal["synthetic"] else doubts
 
 
 def between_broadcasts(fleet: _Figures) -> str:
     """A sentence, if the signal's movement between broadcasts adds to the error."""
-    if (error := fleet["nrmse_every_tick"]) is None or error < 1.05 * (fleet["nrmse"] or 0):
+    if (error := fleet["nrmse_every_tick"]) is None or error < NOTABLY_MORE * (fleet["nrmse"] or 0):
         return ""
     return (
         f" The signal also moves between broadcasts: counting that, the error is {percent(error)}."
@@ -54,9 +55,7 @@ def between_broadcasts(fleet: _Figures) -> str:
 
 
 def _notices(summary: _Figures, scenario: _Figures) -> Iterator[str]:
-    if summary["signal"]["synthetic"]:
-        yield SYNTHETIC
-    yield from doubts(summary["signal"])
+    yield from signal_notices(summary["signal"])
     if any(fleet["conserves_heat"] is False for fleet in summary["fleets"].values()):
         yield LEAKY_CHAIN
     if filled := summary["signal"]["filled"]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from simulator.reporting.words import change, duration, number, percent
+from simulator.reporting.words import NOTABLY_MORE, change, duration, number, percent
 from simulator.results.data import RunData
 
 _Figures = Mapping[str, Any]
@@ -100,7 +100,7 @@ def _generators(grid: _Figures, bare: _Figures) -> str:
         )
 
     mileage = f"mileage is {compared('mileage_mw', 'MW')}."
-    if grid["mileage_every_tick_mw"] > 1.05 * grid["mileage_mw"]:
+    if grid["mileage_every_tick_mw"] > NOTABLY_MORE * grid["mileage_mw"]:
         mileage += (
             " That is at the signal's own step. To follow every tick as well would take "
             f"{compared('mileage_every_tick_mw', 'MW')}."

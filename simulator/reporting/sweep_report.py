@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from simulator.reporting import style
-from simulator.reporting.findings import LEAKY_CHAIN, SYNTHETIC, Finding, doubts
+from simulator.reporting.findings import LEAKY_CHAIN, Finding, signal_notices
 from simulator.reporting.page import Grid, Picture, Section, page_files
 from simulator.reporting.sections import inputs_section
-from simulator.reporting.words import cell, number, percent
+from simulator.reporting.words import NOTABLY_MORE, cell, number, percent
 from simulator.results.data import SweepData
 
 _FIGURES = {
@@ -60,8 +60,7 @@ def sweep_notices(data: SweepData) -> list[str]:
     summary, table = data.summary, data.table
     is_sampled = "simulated" in table and (table["simulated"] < table["count"]).any()
     notices = {
-        SYNTHETIC: any(s["synthetic"] for s in summary["signals"]),
-        **{note: True for signal in summary["signals"] for note in doubts(signal)},
+        **{note: True for signal in summary["signals"] for note in signal_notices(signal)},
         LEAKY_CHAIN: "conserves_heat" in table and table["conserves_heat"].isin([False]).any(),
         "The signal is scaled to each fleet's nameplate, by peak_share.": any(
             "peak_share" in key for key in (*summary["keys"], *_fleet_keys(data))
@@ -147,7 +146,7 @@ def _fleet_keys(data: SweepData) -> list[str]:
 
 
 def _moves_between_broadcasts(rows: pd.DataFrame) -> bool:
-    return "nrmse" in rows and bool((rows["nrmse_every_tick"] > 1.05 * rows["nrmse"]).any())
+    return "nrmse" in rows and bool((rows["nrmse_every_tick"] > NOTABLY_MORE * rows["nrmse"]).any())
 
 
 def _fleet_findings(rows: pd.DataFrame, keys: list[str]) -> Iterator[Finding]:

@@ -7,6 +7,9 @@ from simulator.fields import DAY_S, HOUR_S
 
 UNDEFINED = "–"
 
+NOTABLY_MORE = 1.05
+"""A figure taken at every tick is shown too, if it is this many times the usual one."""
+
 
 def number(value: float | None, digits: int = 3) -> str:
     """To that many significant digits, but never fewer than the whole part."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulator.arrays import Integers
+from simulator.arrays import Floats, Integers
 from simulator.fields import HOUR_S
-from simulator.signals.reading.cells import Cells, Texts
+from simulator.signals.reading.cells import Cells
 from simulator.signals.reading.labels import find_label, words
 from simulator.signals.reading.numbers import plain_numbers
 from simulator.signals.reading.spelling import ZONE_OFFSETS_H, Stamp, read_stamp
@@ -70,27 +70,25 @@ def read_times(cells: Cells, rows: Integers, labels: list[str], wanted: str | No
         return times(read_stamps(cells.at(rows, clock)), clock)
     if date is not None and 2 * len(found[date]) > sampled.size // 2:
         days = read_stamps(cells.at(rows, date))
-        for column in (c for c in range(len(labels)) if c != date):
-            if found_clock := _numbered(days, words(labels[column]), cells.at(rows, column)):
-                numbered = times(found_clock[0], column, date)
-                return replace(numbered, label=numbered.label + found_clock[1])
+        for column, label in enumerate(map(words, labels)):
+            if column == date or not (_HOUR_LABEL.search(label) or _PERIOD_LABEL.search(label)):
+                continue
+            if counted := _numbered(days, label, plain_numbers(cells.at(rows, column))):
+                with_clock, ending = counted
+                numbered = times(with_clock, column, date)
+                return replace(numbered, label=numbered.label + ending)
         return times(days, date)
-    for column in (
-        preferred[:1] if wanted else (c for c in preferred if TIME_LABEL.search(labels[c]))
-    ):
+    named = preferred[:1] if wanted else [c for c in preferred if TIME_LABEL.search(labels[c])]
+    for column in named:
         if numeric := read_numeric_stamps(cells.at(rows, column), labels[column]):
             return times(numeric, column)
     return None
 
 
-def _numbered(days: Stamps, label: str, texts: Texts) -> tuple[Stamps, str] | None:
+def _numbered(days: Stamps, label: str, numbers: Floats) -> tuple[Stamps, str] | None:
     """Dates with a column that numbers their hours or periods, and what that adds to the label."""
-    is_hour = bool(_HOUR_LABEL.search(label))
-    if not is_hour and not _PERIOD_LABEL.search(label):
-        return None
-    numbers = plain_numbers(texts)
     least, most = np.fmin.reduce(numbers), np.fmax.reduce(numbers)
-    if is_hour and 0 <= least <= most <= 24:
+    if _HOUR_LABEL.search(label) and 0 <= least <= most <= 24:
         counts_from_one = bool(least == 1 and most == 24)
         return replace(days, clock_s=days.clock_s + HOUR_S * numbers), " (ending)" * counts_from_one
     # Periods count from midnight, so a day on which the clock changes has more of them, or fewer.

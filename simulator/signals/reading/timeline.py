@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.arrays import Integers
+from simulator.arrays import Floats, Integers
 from simulator.errors import InputError
 from simulator.signals.reading.days import MANGLED, are_swapped, read_days
 from simulator.signals.reading.labels import words
@@ -73,7 +73,7 @@ class TimeReader:
             return Timeline(rows, utc - shift, zone)
         zone = self._zone(label_zone, local)
         if self.table.stamps.is_elapsed:
-            elapsed = np.round(self.table.stamps.clock_s[rows] * 1e3).astype(np.int64) * 1000
+            elapsed = _microseconds(self.table.stamps.clock_s[rows])
             return Timeline(rows, to_utc(local - elapsed, zone) + elapsed - shift, zone)
         utc = _beginnings(local, shift, zone)
         for row in rows[(utc == NONEXISTENT) & has_value[rows]][:1]:
@@ -90,7 +90,7 @@ class TimeReader:
     def _local_times(self, day: int | None, any_day: bool) -> tuple[Integers, Integers]:
         stamps = self.table.stamps
         rows = np.arange(stamps.clock_s.size)
-        clock = np.round(stamps.clock_s * 1e3).astype(np.int64) * 1000
+        clock = _microseconds(stamps.clock_s)
         is_dated = stamps.dates[:, 0] != Order.NO_DATE
         days: Integers = np.zeros(rows.size, np.int64)
         if is_dated.any():  # A date may be given only in the first row of its day.
@@ -178,6 +178,11 @@ def commonest_step(times: Integers) -> int:
     if not sizes.size:
         raise InputError("it has values at fewer than two times, so it has no step")
     return int(sizes[counts.argmax()])
+
+
+def _microseconds(clock_s: Floats) -> Integers:
+    """Rounded to the millisecond."""
+    return np.round(clock_s * 1e3).astype(np.int64) * 1000
 
 
 def _day_number(date: str) -> int:
