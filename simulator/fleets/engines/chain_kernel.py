@@ -123,21 +123,24 @@ def move_most(guide: Integers, states: Integers, loads: int, scratch: Scratch) -
 
 
 @kernel
-def settle(chains: Chains, first: int, last: int) -> None:
-    """Bring the ledger of those loads up to date."""
+def settle(chains: Chains, turn: int, turns: int, first: int, last: int) -> Integers:
+    """Bring the ledger up to date, in those blocks whose turn it is."""
+    pending, ledger = chains.pending, chains.ledger
     for block in range(first // BLOCK, -(-last // BLOCK)):
-        _settle_block(
-            chains.pending[block], chains.ledger[block * BLOCK :], chains.short_cycle_steps
-        )
+        if (block - turn) % turns == 0:
+            _settle_block(pending[block], ledger[block * BLOCK :], chains.short_cycle_steps)
+    return np.zeros(0, np.int64)
 
 
 @kernel
-def on_ticks(chains: Chains, ticks: int, first: int, last: int) -> NDArray[np.int32]:
-    totals = np.empty(last - first, np.int32)
-    for load in range(first, last):
-        running = chains.level[chains.states[load]] > 0
-        totals[load - first] = chains.ledger[load, _ON_TICKS] + running * ticks
-    return totals
+def fill_on_ticks(
+    chains: Chains, ticks: int, offset: int, totals: NDArray[np.int32], first: int, last: int
+) -> Integers:
+    """``totals[i]`` is that of load `offset` + i."""
+    states, ledger, level = chains.states[offset:], chains.ledger[offset:], chains.level
+    for load in range(np.uint64(first), np.uint64(last)):
+        totals[load] = ledger[load, _ON_TICKS] + (level[states[load]] > 0) * ticks
+    return np.zeros(0, np.int64)
 
 
 @inlined

@@ -1,21 +1,26 @@
 """The `compiled` engine: every load held in arrays, and advanced by a numba kernel."""
 
-from functools import partial
-
 import numpy as np
 
 from controllers import NominalModel
 from simulator.common.arrays import Floats, Integers
 from simulator.fleets.engines import chain_kernel, instructions, start
-from simulator.fleets.engines.chain_kernel import LEDGER_FIELDS, Chains
+from simulator.fleets.engines.chain_kernel import (
+    BLOCK,
+    LEDGER_FIELDS,
+    Chains,
+    advance_chains,
+    settle,
+)
 from simulator.fleets.engines.compiled_thermostats import CompiledThermostats
 from simulator.fleets.engines.guard_kernel import WINDOW_FIELDS, advance_guarded_chains, strike
 from simulator.fleets.engines.moves import MoveTable, power_levels
 from simulator.fleets.engines.protocol import Cohort
 from simulator.fleets.engines.records import NEVER, IndividualLoads, short_cycle_ticks
-from simulator.fleets.engines.threads import Threads
+from simulator.fleets.engines.threads import Threads, Work
 
 _OPENING_RECORD = {"last_switch": -NEVER, "shortest_on": NEVER, "shortest_off": NEVER}
+_TURNS_TO_SETTLE = 24  # A block of pools takes about 36 steps to fill.
 
 
 def compiled_engine(cohort: Cohort, threads: Threads) -> IndividualLoads:
@@ -38,16 +43,14 @@ class CompiledChains(IndividualLoads):
         ledger = np.empty((cohort.count, len(self._fields)), np.int32)
         ledger[:] = [_OPENING_RECORD.get(name, 0) for name in self._fields]
         padded = np.pad(states, (0, -cohort.count % instructions.LANES))
-        blocks = -(-cohort.count // chain_kernel.BLOCK)
+        blocks = -(-cohort.count // BLOCK)
         pending = np.zeros((blocks, *chain_kernel.PENDING_SHAPE), np.int32)
         self._chains = Chains(padded, ledger, pending, self._moves.targets, level, short_steps)
         self._at_level = np.zeros(self._powers.size, np.int64)
         for part in np.array_split(states, 16):  # In parts, to keep the temporary array small.
             self._at_level += np.bincount(level[part], minlength=self._powers.size)
-        if self._guarded:
-            self._kernel = partial(advance_guarded_chains, self._chains, self._guarded)
-        else:
-            self._kernel = partial(chain_kernel.advance_chains, self._chains)
+        self._kernel: Work = advance_guarded_chains if self._guarded else advance_chains
+        self._loads = (self._chains, self._guarded) if self._guarded else (self._chains,)
         in_lanes = _mostly_ages(cohort.load.model) and instructions.can_age_lanes()
         self._guide = chain_kernel.guide_shelves if in_lanes else chain_kernel.guide_table
 
@@ -59,9 +62,10 @@ class CompiledChains(IndividualLoads):
         cohort, step = self.cohort, self.steps_done
         thresholds = self._moves.cumulative(cohort.family.probabilities(zeta))
         guide = self._guide(self._chains, thresholds)
-        work = partial(self._kernel, guide, thresholds, cohort.draws.move_keys(step), step)
-        for change in self._threads.share(work, cohort.count, chain_kernel.BLOCK):
-            self._at_level += change
+        arguments = (*self._loads, guide, thresholds, cohort.draws.move_keys(step), step)
+        self._at_level += self._threads.share(self._kernel, arguments, cohort.count, BLOCK)
+        # Other threads would idle until the next step. Without them, a full block settles itself.
+        self._threads.begin(settle, (self._chains, step, _TURNS_TO_SETTLE), cohort.count, BLOCK)
         return float(self._powers @ self._at_level) / cohort.count
 
     def strike_last_step(self, loads: Integers) -> None:
@@ -75,11 +79,13 @@ class CompiledChains(IndividualLoads):
     def field(self, name: str, loads: slice) -> np.ndarray:
         if self._guarded and name in WINDOW_FIELDS:
             return self._guarded.window_on_steps[WINDOW_FIELDS.index(name), loads].copy()
-        settle = partial(chain_kernel.settle, self._chains)
-        self._threads.share(settle, self.cohort.count, chain_kernel.BLOCK)
+        self._threads.share(settle, (self._chains, 0, 1), self.cohort.count, BLOCK)
         if name == "on_ticks":
             first, last, _ = loads.indices(self.cohort.count)
-            return chain_kernel.on_ticks(self._chains, self.steps_done, first, last)
+            totals = np.empty(last - first, np.int32)
+            arguments = (self._chains, self.steps_done, first, totals)
+            self._threads.share(chain_kernel.fill_on_ticks, arguments, totals.size, BLOCK)
+            return totals
         ledger = self._chains.ledger[loads]
         if name == "short_cycles" and name not in self._fields:
             return np.zeros(len(ledger), np.int32)

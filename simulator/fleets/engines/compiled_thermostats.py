@@ -1,7 +1,5 @@
 """The `compiled` engine's loads with real temperatures."""
 
-from functools import partial
-
 import numpy as np
 
 from simulator.common.arrays import Floats
@@ -62,8 +60,7 @@ class CompiledThermostats(Thermostats):
         switching = switch_probabilities(cohort.family.decision(zeta)).ravel()
         if self._commands is not None and not (self._commands.order == RULE).any():
             switching[:] = 0  # Every choice would be replayed, only to be overruled.
-        work = partial(
-            advance_thermostats,
+        arguments = (
             self.loads,
             self._constants,
             np.array([self._course.conditions(step) for step in steps], np.float32),
@@ -72,7 +69,8 @@ class CompiledThermostats(Thermostats):
             np.array([(key(Purpose.MOVE, step), key(Purpose.NOISE, step)) for step in steps]),
             self.steps_done,
         )
-        units = sum(self._threads.share(work, cohort.count, BLOCK, count * (ticks + _OTHER_TICKS)))
+        cost = count * (ticks + _OTHER_TICKS)
+        units = self._threads.share(advance_thermostats, arguments, cohort.count, BLOCK, cost)
         return np.asarray(units / (units_per_nameplate(ticks) * cohort.count))
 
     def field(self, name: str, loads: slice) -> np.ndarray:

@@ -130,14 +130,41 @@ def prefetch_row(_: Any, table: Any, row: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def read_afresh(_: Any, cell: Any) -> Any:
-    """``cell[0]``, which another thread may write, and so must be read anew at every call."""
+def read_afresh(_: Any, words: Any, at: Any) -> Any:
+    """``words[at]``, which another thread may write, and so must be read anew at every call."""
 
     def generate(context: Any, build: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(signature.args[0])(context, build, arguments[0])
-        return build.load_atomic(array.data, "acquire", align=8)
+        return build.load_atomic(_word(context, build, signature, arguments), "acquire", align=8)
 
-    return types.int64(cell), generate
+    return types.int64(words, types.intp), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def add_to(_: Any, words: Any, at: Any, amount: Any) -> Any:
+    """``words[at] += amount``, as one act. Whoever reads the sum also sees all earlier writes."""
+
+    def generate(context: Any, build: Any, signature: Any, arguments: Any) -> None:
+        build.atomic_rmw(
+            "add", _word(context, build, signature, arguments), arguments[2], "acq_rel"
+        )
+
+    return types.void(words, types.intp, types.int64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def swap_if(_: Any, words: Any, at: Any, old: Any, new: Any) -> Any:
+    """As one act, set ``words[at]`` to `new` if it is `old`. Returns whether it was."""
+
+    def generate(context: Any, build: Any, signature: Any, arguments: Any) -> Any:
+        word = _word(context, build, signature, arguments)
+        return build.extract_value(build.cmpxchg(word, *arguments[2:], "acq_rel", "acquire"), 1)
+
+    return types.boolean(words, types.intp, types.int64, types.int64), generate
+
+
+def _word(context: Any, build: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, build, arguments[0])
+    return build.gep(array.data, [arguments[1]])
 
 
 def _extreme(name: str) -> Any:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import mesa
 import numpy as np
@@ -126,8 +126,7 @@ class CompiledCars(Cars):
 
     def move(self, zeta: float) -> float:
         cohort, step = self.cohort, self.steps_done
-        work = partial(
-            advance_cars,
+        arguments = (
             self._cars,
             self._stay,
             self._busy,
@@ -137,7 +136,8 @@ class CompiledCars(Cars):
             cohort.load.timetable.slot,
             cohort.draws.key(Purpose.MOVE, step),
         )
-        return sum(self._threads.share(work, cohort.count, BLOCK)) / (WHOLE * cohort.count)
+        wholes: int = self._threads.share(advance_cars, arguments, cohort.count, BLOCK).item()
+        return wholes / (WHOLE * cohort.count)
 
     def field(self, name: str, loads: slice) -> np.ndarray:
         return self._cars[name][loads].copy()

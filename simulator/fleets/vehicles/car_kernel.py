@@ -36,7 +36,7 @@ def advance_cars(
     key: np.uint64,
     first: int,
     last: int,
-) -> int:
+) -> Integers:
     """Advance cars `first` to `last` - 1 by one broadcast. Returns their power, in `WHOLE`s.
 
     Most cars are away or full. `stay` and `busy` lie apart, so their records are never fetched.
@@ -62,7 +62,7 @@ def advance_cars(
                 _leave(car, visits)
             busy[index] = car.on + car.need > 0
         stay[index] = max(stay[index] - 1, 0)
-    return total
+    return np.array([total])
 
 
 @kernel

@@ -1,42 +1,82 @@
 import threading
-import time
 
 import numpy as np
 import pytest
 
+from simulator.common.compiling import kernel
 from simulator.fleets.engines import instructions
+from simulator.fleets.engines.instructions import add_to, read_afresh
 from simulator.fleets.engines.threads import Threads
 from tests.studies import cohort, drive, engine, wave
 
 
-def test_runs_are_whole_blocks_that_cover_the_loads_in_order():
-    rng, threads = np.random.default_rng(0), Threads(5)
+@kernel
+def visit(visits, amount, block, first, last):
+    visits[first:last] += amount
+    return np.array([last - first, first % block, np.arange(first, last).sum()])
+
+
+@kernel
+def meet(arrived, party, failing, first, last):
+    """Each of the `party` blocks waits for the others, for some tens of seconds at most."""
+    add_to(arrived, 0, 1)
+    for _ in range(1 << 35):
+        if read_afresh(arrived, 0) >= party:
+            return np.ones(1 << 59 if first == failing else 1, np.int64)
+    return np.zeros(1, np.int64)
+
+
+def together(threads, party, failing=-1):
+    return threads.share(meet, (np.zeros(1, np.int64), party, failing), party, 1, 10**6).item()
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_each_load_is_visited_once_in_whole_blocks_whatever_the_types(count):
+    rng, threads = np.random.default_rng(count), Threads(count)
     for _ in range(300):
-        loads, block, ticks = (int(rng.integers(1, most)) for most in (10**6, 10**5, 40))
-        runs = threads.share(lambda first, last: (first, last), loads, block, ticks)
-        firsts, lasts = np.transpose(runs)
-        assert [*firsts, loads] == [0, *lasts]
-        assert (firsts < lasts).all()
-        assert not (firsts % block).any()
+        loads, block, ticks = (int(rng.integers(1, most)) for most in (10**5, 10**3, 40))
+        visits, amount = (np.zeros(loads, np.int8), 3) if ticks % 2 else (np.zeros(loads), 0.5)
+        sums = threads.share(visit, (visits, amount, block), loads, block, ticks)
+        assert sums.tolist() == [loads, 0, loads * (loads - 1) // 2]
+        assert (visits == amount).all()
+
+
+def test_the_threads_work_at_the_same_time():
+    assert together(Threads(3), 3) == 3
+
+
+def test_what_was_begun_is_done_before_the_next_job_even_a_small_one():
+    threads, visits = Threads(2), np.zeros(10**6)
+    for done in range(1, 20):
+        assert threads.begin(visit, (visits, 1.0, 64), visits.size, 64)
+        threads.share(visit, (np.zeros(1), 1.0, 1), 1, 1)
+        assert (visits[::-1] == done).all()
+
+
+def test_a_run_ends_though_no_helper_ever_comes(monkeypatch):
+    """As in a process that was forked, which has none of its parent's threads."""
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: None)
+    assert Threads(4).share(visit, (np.zeros(10**6), 1.0, 64), 10**6, 64)[0] == 10**6
 
 
 @pytest.mark.parametrize("failing", [0, 1])
-def test_an_error_reaches_the_caller_and_leaves_no_stale_reply(failing):
-    def fail(first, last):
-        if bool(first) == failing:
-            raise ZeroDivisionError
-        time.sleep(0.01)
-
+def test_a_failure_in_either_thread_reaches_the_caller_and_spoils_no_later_job(failing):
     threads = Threads(2)
-    with pytest.raises(ZeroDivisionError):
-        threads.share(fail, 10**6, 64)
-    assert sum(threads.share(lambda first, last: last - first, 10**6, 64)) == 10**6
+    with pytest.raises(MemoryError):
+        together(threads, 2, failing)
+    assert together(threads, 2) == 2
+
+
+def test_a_kernel_that_returns_anything_else_is_refused():
+    with pytest.raises(TypeError, match="64-bit integers"):
+        Threads(2).share(kernel(lambda first, last: last - first), (), 10**6, 64)
 
 
 def test_helpers_end_with_their_run():
-    threads = Threads(3)
-    _, *helpers = threads.share(lambda first, last: threading.current_thread(), 10**6, 64)
-    assert len(set(helpers)) == 2
+    before, threads = set(threading.enumerate()), Threads(3)
+    together(threads, 3)
+    helpers = set(threading.enumerate()) - before
+    assert len(helpers) == 2
     del threads
     for helper in helpers:
         helper.join(30)
