@@ -13,9 +13,14 @@ def kernel(function: Function) -> Function:
     return _compiled(function)
 
 
+def in_place(function: Function) -> Function:
+    """A kernel that makes and returns no array, and so is spared counting references to them."""
+    return _compiled(function, counts_references=False)
+
+
 def inlined(function: Function) -> Function:
-    """A kernel that is called for each load, where passing its arrays would cost more than it."""
-    return _compiled(function, forceinline=True)
+    """The same, called for each load, where passing its arrays would cost more than it."""
+    return _compiled(function, counts_references=False, forceinline=True)
 
 
 def deferred_kernel(function: Function) -> Function:
@@ -24,12 +29,13 @@ def deferred_kernel(function: Function) -> Function:
     return cast(Function, wraps(function)(lambda *arguments: compiled()(*arguments)))
 
 
-def _compiled(function: Function, **options: Any) -> Function:
+def _compiled(function: Function, counts_references: bool = True, **options: Any) -> Function:
     import numba
 
     from controllers.kernel_cache import KernelCache
 
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    options |= {"nogil": True, "error_model": "numpy", "_nrt": counts_references}
+    dispatcher = numba.njit(**options)(function)
     if dispatcher is not function:  # As it is under NUMBA_DISABLE_JIT.
         with suppress(RuntimeError):  # Neither the package's folder nor the user's is writable.
             dispatcher._cache = KernelCache(dispatcher)

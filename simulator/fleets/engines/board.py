@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.common.arrays import Integers
-from simulator.common.compiling import kernel
+from simulator.common.compiling import in_place, kernel
 from simulator.fleets.engines.instructions import add_to, read_afresh, swap_if
 from simulator.fleets.engines.parcels import PARCEL_WORDS, deliver, pack
 
@@ -43,7 +43,7 @@ def lend(parcel: Integers, arguments: tuple[Any, ...]) -> int:
     return pack(parcel, arguments)  # type: ignore[no-any-return]
 
 
-@kernel
+@in_place
 def post(board: Board, relay: int, work: int, loads: int, block: int, threads: int) -> None:
     """The job before must be done, and this one's arguments lent."""
     job, blocks = board.job, -(-loads // block)
@@ -95,7 +95,7 @@ def _work_once(board: Board, thread: int) -> bool:
     return True
 
 
-@kernel
+@in_place
 def _claim(unclaimed: Integers, thread: int) -> tuple[int, int]:
     for turn in range(0, unclaimed.size, _APART):
         place = (thread * _APART + turn) % unclaimed.size

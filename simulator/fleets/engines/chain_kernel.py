@@ -13,7 +13,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from simulator.common.arrays import Floats, Integers
-from simulator.common.compiling import inlined, kernel
+from simulator.common.compiling import in_place, inlined, kernel
 from simulator.fleets.engines.draws import Words, fill_words, with_detail
 from simulator.fleets.engines.instructions import LANES, SHELF, age_lanes, prefetch_row
 
@@ -38,6 +38,7 @@ LEDGER_FIELDS = (
 )
 _ON_TICKS, _SWITCHES, _LAST_SWITCH, _SHORTEST_ON, _SHORTEST_OFF, _SHORT_CYCLES = range(6)
 
+Bytes = NDArray[np.uint8]
 Keys = tuple[np.uint64, np.uint64]
 
 
@@ -64,8 +65,9 @@ def state_type(states: int) -> type[np.integer]:
 class Scratch(NamedTuple):
     """The buffers of one block."""
 
-    leading_bytes: NDArray[np.uint8]
+    leading_bytes: Bytes
     entries: NDArray[np.uint32]
+    """Room for the quick pass. Afterwards, the states that the marked loads were in."""
     marked: NDArray[np.uint32]
     """The loads that the quick pass has left."""
     levels: NDArray[np.uint16]
@@ -88,8 +90,10 @@ def advance_chains(
     for start in range(first, last, BLOCK):
         loads = min(BLOCK, last - start)
         fill_words(leading_bytes.view(np.uint64)[: (loads + 7) // 8], keys[0], start // 8)
-        marked = move_most(guide, chains.states[start : start + BLOCK], loads, scratch)
-        _move_marked(chains, thresholds, leading_bytes, keys[1], start, marked, levels)
+        marked = move_most(
+            guide, chains.states[start : start + BLOCK], leading_bytes[:loads], scratch
+        )
+        move_marked(chains, thresholds, keys[1], start, marked, scratch)
         note_switches(chains, step, start, marked, levels, change)
     return change
 
@@ -105,9 +109,11 @@ def new_scratch() -> Scratch:
 
 
 @kernel
-def move_most(guide: Integers, states: Integers, loads: int, scratch: Scratch) -> Integers:
+def move_most(
+    guide: Integers, states: Integers, leading_bytes: Bytes, scratch: Scratch
+) -> Integers:
     """The quick pass over a block, by `guide_table` or `guide_shelves`. Returns those it left."""
-    leading_bytes, entries, marked, _ = scratch
+    loads, entries, marked = leading_bytes.size, scratch.entries, scratch.marked
     if guide.ndim == 1:
         _index(states[:loads], leading_bytes, entries)
         _look_up(guide, entries, states[:loads])
@@ -154,28 +160,28 @@ def pick(targets: Integers, thresholds: Floats, state: int, uniform: float) -> i
     return int(targets[row, passed])
 
 
-@kernel
-def _move_marked(
+@in_place
+def move_marked(
     chains: Chains,
     thresholds: Floats,
-    leading_bytes: NDArray[np.uint8],
     detail_key: np.uint64,
     start: int,
     marked: Integers,
-    levels: Integers,
+    scratch: Scratch,
 ) -> None:
-    """Move these loads of one block by their whole uniform numbers. Note old and new `levels`."""
+    """Move these loads of one block by their whole uniform numbers."""
+    leading_bytes, left, _, levels = scratch
     states, targets, level = chains.states[start:], chains.targets, chains.level
     unmarked = (1 << (8 * states.itemsize - 1)) - 1
     for index in range(marked.size):
         offset = marked[index]
-        old = states[offset] & unmarked
+        left[index] = old = states[offset] & unmarked
         uniform = with_detail(leading_bytes[offset], detail_key, start + offset)
         states[offset] = new = pick(targets, thresholds, old, uniform)
         levels[index, 0], levels[index, 1] = level[np.uint32(old)], level[np.uint32(new)]
 
 
-@kernel
+@in_place
 def note_switches(
     chains: Chains, step: int, start: int, marked: Integers, levels: Integers, change: Integers
 ) -> None:
@@ -200,7 +206,7 @@ def note_switches(
         done += len(free)
 
 
-@kernel
+@in_place
 def _settle_block(pending: NDArray[np.int32], ledger: NDArray[np.int32], short: int) -> None:
     count = pending[0, 0]
     for row in range(1, count + 1):
@@ -227,7 +233,7 @@ def _enter(
 
 
 @kernel
-def guide_shelves(chains: Chains, thresholds: Floats) -> NDArray[np.uint8]:
+def guide_shelves(chains: Chains, thresholds: Floats) -> Bytes:
     """For `age_lanes`, with AVX2: a guide for small chains that mostly stay or go up by one."""
     targets, level = chains.targets, chains.level
     limits = np.zeros((level.size + 2 * SHELF, 2), np.uint8)  # It begins with an empty shelf.
@@ -243,7 +249,7 @@ def guide_shelves(chains: Chains, thresholds: Floats) -> NDArray[np.uint8]:
     return shelves
 
 
-@kernel
+@in_place
 def _list_bits(words: Words, places: Integers) -> int:
     """List the set bits. Each word's first two are taken without a branch to mispredict."""
     found = 0
@@ -276,19 +282,19 @@ def guide_table(chains: Chains, thresholds: Floats) -> Integers:
     return guide
 
 
-@kernel
-def _index(states: Integers, leading_bytes: NDArray[np.uint8], entries: Integers) -> None:
+@in_place
+def _index(states: Integers, leading_bytes: Bytes, entries: Integers) -> None:
     for load in range(states.size):
         entries[load] = (states[load] << 8) | leading_bytes[load]
 
 
-@kernel
+@in_place
 def _look_up(guide: Integers, entries: Integers, states: Integers) -> None:
     for load in range(states.size):
         states[load] = guide[entries[load]]
 
 
-@kernel
+@in_place
 def _find_marked(states: Integers, scratch: Integers, marked: Integers) -> int:
     """List the marked states, testing a whole word of them at a time."""
     narrow = states.itemsize == 1

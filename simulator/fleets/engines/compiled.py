@@ -13,7 +13,12 @@ from simulator.fleets.engines.chain_kernel import (
     settle,
 )
 from simulator.fleets.engines.compiled_thermostats import CompiledThermostats
-from simulator.fleets.engines.guard_kernel import WINDOW_FIELDS, advance_guarded_chains, strike
+from simulator.fleets.engines.guard_kernel import (
+    WINDOW_FIELDS,
+    advance_guarded_chains,
+    strike,
+    window_field,
+)
 from simulator.fleets.engines.moves import MoveTable, power_levels
 from simulator.fleets.engines.protocol import Cohort
 from simulator.fleets.engines.records import NEVER, IndividualLoads, short_cycle_ticks
@@ -65,7 +70,7 @@ class CompiledChains(IndividualLoads):
         arguments = (*self._loads, guide, thresholds, cohort.draws.move_keys(step), step)
         self._at_level += self._threads.share(self._kernel, arguments, cohort.count, BLOCK)
         # Other threads would idle until the next step. Without them, a full block settles itself.
-        self._threads.begin(settle, (self._chains, step, _TURNS_TO_SETTLE), cohort.count, BLOCK)
+        self._threads.meanwhile(settle, (self._chains, step, _TURNS_TO_SETTLE), cohort.count, BLOCK)
         return float(self._powers @ self._at_level) / cohort.count
 
     def strike_last_step(self, loads: Integers) -> None:
@@ -78,7 +83,7 @@ class CompiledChains(IndividualLoads):
 
     def field(self, name: str, loads: slice) -> np.ndarray:
         if self._guarded and name in WINDOW_FIELDS:
-            return self._guarded.window_on_steps[WINDOW_FIELDS.index(name), loads].copy()
+            return window_field(self._guarded, name, loads)
         self._threads.share(settle, (self._chains, 0, 1), self.cohort.count, BLOCK)
         if name == "on_ticks":
             first, last, _ = loads.indices(self.cohort.count)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulator.common.arrays import Floats
-from simulator.common.compiling import kernel
+from simulator.common.compiling import in_place, kernel
 from simulator.fleets.engines.instructions import WORD_LANES, scramble_lanes
 
 Words = NDArray[np.uint64]
@@ -101,7 +101,7 @@ def word(key: np.uint64, index: int) -> np.uint64:
     return bits
 
 
-@kernel
+@in_place
 def fill_words(words: Words, key: np.uint64, first: int) -> None:
     """With `word`, from index `first` on."""
     whole = words.size - words.size % WORD_LANES

@@ -1,7 +1,7 @@
 """The compiled loops for on/off chain loads that overrule a draw which would break a guard.
 
-A step has three passes: what the guards require of each load, its move, and what it must remember.
-The first and the last are simple enough for the compiler to vectorize.
+Few loads switch in a step. So their windows all slide on as if none did, in one pass that the
+compiler can vectorize, and those that switch or meet a bound are then put right one by one.
 """
 
 from typing import NamedTuple
@@ -10,21 +10,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulator.common.arrays import Floats, Integers
-from simulator.common.compiling import kernel
+from simulator.common.compiling import in_place, kernel
 from simulator.fleets.engines.chain_kernel import (
     BLOCK,
     UNDECIDED,
+    Bytes,
     Chains,
     Keys,
+    Scratch,
+    move_marked,
     move_most,
     new_scratch,
     note_switches,
     pick,
 )
-from simulator.fleets.engines.draws import fill_words, move_uniform
+from simulator.fleets.engines.draws import fill_words
 from simulator.fleets.loads.load_class import ChainGuards
-
-Bytes = NDArray[np.uint8]
 
 FREE = 2
 """What the guards require of a load that may be off, 0, or on, 1."""
@@ -33,6 +34,7 @@ WINDOW_FIELDS = ("on_steps_in_window", "fewest_in_window", "most_in_window")
 """A load's steps on in the latest window, and the fewest and most in any."""
 
 _GOLDEN_TURN = 0x9E3779B9  # 2³² over the golden ratio, whose multiples spread most evenly.
+_BITS = np.uint8(1) << np.arange(8, dtype=np.uint8)  # A shift would widen the loop to 64 bits.
 _REPLAYED_AT_ONCE = 256  # Few enough loads that their paths stay in the cache.
 
 
@@ -51,7 +53,7 @@ class Guarded(NamedTuple):
     history: Bytes
     """Its mode in step t is bit ``j % 8`` of row ``j // 8``, where j is t modulo the window."""
     window_on_steps: Integers
-    """A row for each of `WINDOW_FIELDS`."""
+    """A row for each of `WINDOW_FIELDS`. The extremes lack the latest window."""
 
 
 def guarded(guards: ChainGuards, level: Integers, paths: Integers, ends: Integers) -> Guarded:
@@ -71,13 +73,19 @@ def guarded(guards: ChainGuards, level: Integers, paths: Integers, ends: Integer
     return loads
 
 
+def window_field(guards: Guarded, name: str, loads: slice) -> Integers:
+    """A new array of one of `WINDOW_FIELDS`."""
+    rows, row = guards.window_on_steps[:, loads], WINDOW_FIELDS.index(name)
+    return (np.minimum if name == "fewest_in_window" else np.maximum)(rows[0], rows[row])
+
+
 def strike(guards: Guarded, step: int, loads: Integers) -> None:
     """Take a step that these loads ran out of their windows."""
     row, bit = divmod(step % guards.window_steps, 8)
     guards.history[row, loads] ^= 1 << bit
-    on_steps, fewest, _ = guards.window_on_steps
+    on_steps, _, most = guards.window_on_steps
+    np.maximum(most, on_steps, out=most)
     on_steps[loads] -= 1
-    np.minimum(fewest, on_steps, out=fewest)
 
 
 @kernel
@@ -92,27 +100,57 @@ def advance_guarded_chains(
     last: int,
 ) -> Integers:
     """As `advance_chains`. Loads that must switch join those whose leading byte is not enough."""
-    targets, level, overruled = chains.targets, chains.level, guards.overruled
-    unmarked = (1 << (8 * chains.states.itemsize - 1)) - 1
     change, scratch = np.zeros(2, np.int64), new_scratch()
-    leading_bytes, levels = scratch.leading_bytes, scratch.levels
-    modes = np.empty((2, BLOCK), np.uint8)
+    leading_bytes = scratch.leading_bytes
+    held_back = np.empty(BLOCK, np.uint8) if guards.window_steps else leading_bytes
     for start in range(first, last, BLOCK):
         loads, states = min(BLOCK, last - start), chains.states[start : start + BLOCK]
-        on, required = modes[0, :loads], modes[1, :loads]
+        on = guards.on[start : start + loads]
         fill_words(leading_bytes.view(np.uint64)[: (loads + 7) // 8], keys[0], start // 8)
-        require(guards, step, start, required)
-        _hold_back(guards.on[start:], required, on, leading_bytes)
-        marked = move_most(guide, states, loads, scratch)
-        for index in range(marked.size):
-            load = marked[index]
-            old = states[load] & unmarked
-            new = pick(targets, thresholds, old, move_uniform(keys[0], keys[1], start + load))
-            states[load] = new = overruled[old, new] if required[load] + level[new] == 1 else new
-            levels[index, 0], levels[index, 1], on[load] = on[load], level[new], level[new]
-        remember(guards, step, start, on)
-        note_switches(chains, step, start, marked, levels, change)
+        if guards.window_steps:
+            _slide(guards, step, start, on)
+            _hold_back(guards, start, leading_bytes, held_back[:loads])
+        marked = move_most(guide, states, held_back[:loads], scratch)
+        move_marked(chains, thresholds, keys[1], start, marked, scratch)
+        _put_right(guards, step, start, marked, scratch, states)
+        _count_down(guards, start, on)
+        note_switches(chains, step, start, marked, scratch.levels, change)
     return change
+
+
+@in_place
+def _hold_back(guards: Guarded, first: int, leading_bytes: Bytes, held_back: Bytes) -> None:
+    """Keep the loads that would break a bound by staying out of the quick pass."""
+    on_steps = guards.window_on_steps[0, first:]
+    counter = on_steps.dtype.type
+    fewest, most = counter(guards.fewest_on_steps), counter(guards.most_on_steps)
+    for load in range(held_back.size):
+        breaks = (on_steps[load] < fewest) | (on_steps[load] > most)
+        held_back[load] = leading_bytes[load] | UNDECIDED * breaks
+
+
+@in_place
+def _put_right(
+    guards: Guarded, step: int, first: int, marked: Integers, scratch: Scratch, states: Integers
+) -> None:
+    """Overrule the marked loads as `require` would, and have those that switch remember it."""
+    row, bit = divmod(step % max(guards.window_steps, 1), 8)
+    old_states, levels = scratch.entries, scratch.levels
+    for index in range(marked.size):
+        offset, was_on, drawn = marked[index], np.int64(levels[index, 0]), levels[index, 1]
+        load, on = np.uint64(first + offset), np.int64(drawn)
+        if guards.min_on_steps or guards.min_off_steps:
+            on = was_on if guards.locked_steps[load] else on
+        if guards.window_steps:
+            others = guards.window_on_steps[0, load] - was_on
+            on = (on & (others < guards.most_on_steps)) | (others < guards.fewest_on_steps)
+            guards.window_on_steps[0, load] = others + on
+            guards.history[row, load] ^= (on ^ was_on) << bit
+        if (guards.min_on_steps or guards.min_off_steps) and on != was_on:
+            guards.locked_steps[load] = guards.min_on_steps if on else guards.min_off_steps
+        if on != drawn:
+            states[offset] = guards.overruled[old_states[index], states[offset]]
+        guards.on[load] = levels[index, 1] = on
 
 
 @kernel
@@ -152,7 +190,7 @@ def count_cases(states: Integers, guards: Guarded, step: int, required: Bytes) -
     return counts
 
 
-@kernel
+@in_place
 def require(guards: Guarded, step: int, first: int, required: Bytes) -> None:
     """The mode that each load from `first` on must have in this step, or `FREE`."""
     on, locked_steps = guards.on[first:], guards.locked_steps[first:]
@@ -171,59 +209,38 @@ def require(guards: Guarded, step: int, first: int, required: Bytes) -> None:
             required[load] = np.uint8(1) if others < fewest else np.uint8(within)
 
 
-@kernel
+@in_place
 def remember(guards: Guarded, step: int, first: int, on: Bytes) -> None:
     """Note the modes that the loads from `first` on had in this step."""
-    was_on, window = guards.on[first:], guards.window_on_steps
-    if guards.min_on_steps or guards.min_off_steps:
-        lockouts = np.int32(guards.min_off_steps), np.int32(guards.min_on_steps)
-        _count_down(guards.locked_steps[first:], was_on, on, *lockouts)
-    _copy(on, was_on)
+    _count_down(guards, first, on)
     if guards.window_steps:
-        row, bit = divmod(step % guards.window_steps, 8)
-        on_steps = window[0, first : first + on.size]
-        _slide(guards.history[row, first:], np.uint8(1 << bit), on, on_steps)
-        _note_extremes(on_steps, window[1, first:], window[2, first:])
-
-
-@kernel
-def _count_down(
-    locked_steps: Integers, was_on: Bytes, on: Bytes, off_steps: np.int32, on_steps: np.int32
-) -> None:
+        _slide(guards, step, first, on)
+    was_on = guards.on[first:]
     for load in range(on.size):
+        was_on[load] = on[load]
+
+
+@in_place
+def _count_down(guards: Guarded, first: int, on: Bytes) -> None:
+    locked_steps, was_on = guards.locked_steps[first:], guards.on[first:]
+    off_steps, on_steps = np.int32(guards.min_off_steps), np.int32(guards.min_on_steps)
+    for load in range(on.size if off_steps or on_steps else 0):
         lockout, left = on_steps if on[load] else off_steps, locked_steps[load]
         left = np.int32(lockout if on[load] != was_on[load] else left)
         locked_steps[load] = left - (left > 0)
 
 
-@kernel
-def _copy(source: Bytes, target: Bytes) -> None:
-    for load in range(source.size):
-        target[load] = source[load]
-
-
-@kernel
-def _slide(history: Bytes, bit: np.uint8, on: Bytes, on_steps: Integers) -> None:
+@in_place
+def _slide(guards: Guarded, step: int, first: int, on: Bytes) -> None:
     """The newest mode takes the place of the oldest."""
+    row, place = divmod(step % guards.window_steps, 8)
+    history, bit, window = guards.history[row, first:], _BITS[place], guards.window_on_steps
+    on_steps, fewest, most = window[0, first:], window[1, first:], window[2, first:]
     for load in range(on.size):
-        past, now = history[load], on[load]
+        past, now, total = history[load], on[load], on_steps[load]
         history[load] = (past & ~bit) | (np.uint8(-np.int8(now)) & bit)
-        on_steps[load] += np.int8(now) - np.int8(np.uint8(past & bit) != 0)
-
-
-@kernel
-def _note_extremes(on_steps: Integers, fewest: Integers, most: Integers) -> None:
-    for load in range(on_steps.size):
-        total = on_steps[load]
+        on_steps[load] = total + np.int8(np.int8(now) - np.int8(np.uint8(past & bit) != 0))
         fewest[load], most[load] = min(fewest[load], total), max(most[load], total)
-
-
-@kernel
-def _hold_back(was_on: Bytes, required: Bytes, on: Bytes, leading_bytes: Bytes) -> None:
-    """Keep the loads that must switch out of the quick pass, and copy `was_on` to `on`."""
-    for load in range(required.size):
-        on[load] = mode = was_on[load]
-        leading_bytes[load] |= UNDECIDED * (np.uint8(required[load] + mode) == 1)
 
 
 @kernel

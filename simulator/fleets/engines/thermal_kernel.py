@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulator.common.arrays import Floats, Integers
-from simulator.common.compiling import inlined, kernel
+from simulator.common.compiling import in_place, inlined, kernel
 from simulator.fleets.engines.commands import OFF, ON, Commands
 from simulator.fleets.engines.draws import Words, fill_words
 from simulator.fleets.engines.instructions import greater, lesser, prefetch_row
@@ -94,14 +94,14 @@ def _conditions_at(conditions: Table, step: int) -> Conditions:
     return Conditions(row[0], row[1], row[2], row[3], row[4], row[5])
 
 
-@kernel
+@in_place
 def _take_own_traits(table: Table, own: Table, rows: NDArray[np.intp], block: int) -> None:
     for place, row in enumerate(rows):
         for load in range(BLOCK):
             table[row, load] = own[block, place, load]
 
 
-@kernel
+@in_place
 def _set_out(block: Any, journey: Any, table: Table, constants: Constants, now: Conditions) -> None:
     for load in range(BLOCK):
         mass_c: Any = block.mass_c[load] if constants.has_mass else np.float32(0)
@@ -124,7 +124,7 @@ def _set_out(block: Any, journey: Any, table: Table, constants: Constants, now: 
         journey.on_ticks[load] = on * constants.ticks_per_broadcast
 
 
-@kernel
+@in_place
 def _coast(journey: Any, constants: Constants, noise: NDArray[np.uint32]) -> None:
     for load in range(BLOCK):
         strain_c, drift_c, leak = journey.strain_c[load], journey.drift_c[load], journey.leak[load]
@@ -133,7 +133,7 @@ def _coast(journey: Any, constants: Constants, noise: NDArray[np.uint32]) -> Non
         journey.strain_c[load] = drifted(strain_c, drift_c, leak, noise[load], constants)
 
 
-@kernel
+@in_place
 def _mark_eventful(
     block: Any, journey: Any, table: Table, now: Conditions, dice: NDArray[np.uint64]
 ) -> bool:
@@ -162,7 +162,7 @@ def _mark_eventful(
     return any_excused
 
 
-@kernel
+@in_place
 def _mark_commanded(
     block: Any, journey: Any, table: Table, commands: Commands, start: int, count: int
 ) -> None:
@@ -179,7 +179,7 @@ def _mark_commanded(
         journey.is_eventful[load] |= (on & may_stop) | ((not on) & may_start)
 
 
-@kernel
+@in_place
 def _list_eventful(
     block: Any,
     journey: Any,
@@ -219,7 +219,7 @@ def _prefetch_block(loads: Loads, index: int, part: int, parts: int) -> None:
             prefetch_row(own_traits[trait], load)
 
 
-@kernel
+@in_place
 def _store_strain(block: Any, table: Table, constants: Constants, dice: NDArray[np.uint64]) -> None:
     """Each load that samples stores its present strain, as a point of the lattice."""
     sampling_below, last = np.int64(np.ceil(constants.gamma / PER_BIT)), LATTICE_POINTS - 1
@@ -231,7 +231,7 @@ def _store_strain(block: Any, table: Table, constants: Constants, dice: NDArray[
         block.stored[load] += samples * (point - block.stored[load])
 
 
-@kernel
+@in_place
 def _note_excused(block: Any, journey: Any, constants: Constants) -> None:
     """The records of the excused loads that were not replayed."""
     for load in range(BLOCK):
@@ -241,7 +241,7 @@ def _note_excused(block: Any, journey: Any, constants: Constants) -> None:
         block.ticks_excused[load] += stayed_out * constants.ticks_per_broadcast
 
 
-@kernel
+@in_place
 def _arrive(
     block: Any, journey: Any, table: Table, constants: Constants, now: Conditions, count: int
 ) -> int:

@@ -19,7 +19,9 @@ from simulator.fleets.engines.parcels import address_of
 Work = Callable[..., Integers]
 """A kernel whose last two arguments are the first of some loads, and the end of them."""
 
-_LEAST_TICKS_PER_THREAD = 50_000
+Arguments = tuple[Any, ...]
+
+_TICKS_PER_THREAD = 50_000
 _NAP_S = 1e-4
 
 
@@ -36,32 +38,28 @@ class Threads:
         self._bells: list[SimpleQueue[object]] = []
 
     def share(
-        self,
-        work: Work,
-        arguments: tuple[Any, ...],
-        loads: int,
-        block: int,
-        ticks_per_load: int = 1,
+        self, work: Work, arguments: Arguments, loads: int, block: int, ticks_per_load: int = 1
     ) -> Integers:
         """The sum of ``work(*arguments, first, last)``, over runs of whole blocks of the loads."""
-        if self.begin(work, arguments, loads, block, ticks_per_load):
-            return self._finish()
-        return work(*arguments, 0, loads)
-
-    def begin(
-        self,
-        work: Work,
-        arguments: tuple[Any, ...],
-        loads: int,
-        block: int,
-        ticks_per_load: int = 1,
-    ) -> bool:
-        """Leave that to the other threads until the next call. Returns False if there are none."""
         if self._lent:
             self._finish()
-        most = min(-(-loads // block), loads * ticks_per_load // _LEAST_TICKS_PER_THREAD)
-        if (threads := min(self._count, most)) <= 1:
-            return False
+        if not (threads := self._worth(loads, block, ticks_per_load)):
+            return work(*arguments, 0, loads)
+        self._post(work, arguments, loads, block, threads)
+        return self._finish()
+
+    def meanwhile(self, work: Work, arguments: Arguments, loads: int, block: int) -> None:
+        """Give the other threads a chore until the next call. If there are none, it is not done."""
+        if self._lent:
+            self._finish()
+        if (threads := self._worth(loads, block, 1)) > 1:
+            self._post(work, arguments, loads, block, threads)
+
+    def _worth(self, loads: int, block: int, ticks_per_load: int) -> int:
+        """How many threads. Even one is faster with lent arrays, unless the job is small."""
+        return min(self._count, -(-loads // block), loads * ticks_per_load // _TICKS_PER_THREAD)
+
+    def _post(self, work: Work, arguments: Arguments, loads: int, block: int, threads: int) -> None:
         relay = lend(self._board.parcel, arguments)
         if (work, relay) not in self._addresses:  # There is a relay for each type of arguments.
             self._addresses[work, relay] = address_of(work, arguments)
@@ -72,7 +70,6 @@ class Threads:
         for bell in self._bells[: threads - 1]:
             if bell.empty():
                 bell.put(self._lent)
-        return True
 
     def _finish(self) -> Integers:
         while (totals := lead(self._board)) is None:

@@ -45,10 +45,10 @@ def test_the_threads_work_at_the_same_time():
     assert together(Threads(3), 3) == 3
 
 
-def test_what_was_begun_is_done_before_the_next_job_even_a_small_one():
+def test_a_chore_is_done_before_the_next_job_even_a_small_one():
     threads, visits = Threads(2), np.zeros(10**6)
     for done in range(1, 20):
-        assert threads.begin(visit, (visits, 1.0, 64), visits.size, 64)
+        threads.meanwhile(visit, (visits, 1.0, 64), visits.size, 64)
         threads.share(visit, (np.zeros(1), 1.0, 1), 1, 1)
         assert (visits[::-1] == done).all()
 
