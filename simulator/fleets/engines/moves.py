@@ -16,23 +16,31 @@ class MoveTable:
         """Takes the support of a transition matrix, sorted by row."""
         widths = np.bincount(origins)
         order = np.lexsort(((destinations - origins) % widths.size, origins))
-        self._cells = origins, np.argsort(order) - (np.cumsum(widths) - widths)[origins]
+        columns = np.argsort(order) - (np.cumsum(widths) - widths)[origins]
         self.targets = np.repeat(np.arange(widths.size)[:, None], widths.max(), axis=1)
-        self.targets[self._cells] = destinations
+        self._cells = np.ravel_multi_index((origins, columns), self.targets.shape)
+        self.targets.put(self._cells, destinations)
 
     def chances(self, probabilities: Floats) -> Floats:
         """The `probabilities` on the support, laid out like `targets`."""
-        table = np.zeros(self.targets.shape)
-        table[self._cells] = probabilities
-        return table
+        return _laid_out(probabilities, self._cells, self.targets.shape)
 
     def cumulative(self, probabilities: Floats) -> Floats:
         """Their running sums. Each row ends at exactly 1, so that no draw falls past it."""
-        return _running_shares(self.chances(probabilities))
+        return _running_shares(probabilities, self._cells, self.targets.shape)
 
 
 @kernel
-def _running_shares(table: Floats) -> Floats:
+def _laid_out(probabilities: Floats, cells: Integers, shape: tuple[int, ...]) -> Floats:
+    table = np.zeros(shape)
+    for index in range(cells.size):
+        table.flat[cells[index]] = probabilities[index]
+    return table
+
+
+@kernel
+def _running_shares(probabilities: Floats, cells: Integers, shape: tuple[int, ...]) -> Floats:
+    table = _laid_out(probabilities, cells, shape)
     for row in table:
         for column in range(1, row.size):
             row[column] += row[column - 1]
