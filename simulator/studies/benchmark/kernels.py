@@ -4,7 +4,6 @@ import math
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import mesa
@@ -97,7 +96,16 @@ def _homes(count: int) -> Cohort:
     return _cohort("air_conditioner", count, around, **keys)
 
 
+def _close_a_day(cohort: Cohort) -> None:
+    """Set up these loads and take a day's last step, which calls every kernel that they have."""
+    loads = compiled_engine(cohort, Threads(1))
+    loads.steps_done = round(DAY_S / cohort.broadcast_s) - 1
+    loads.advance(0.0)
+
+
 def _engine(name: str, cohort: Cohort, threads: int = 1) -> tuple[Advance, int]:
+    if name == "compiled":
+        _close_a_day(cohort)  # So that no compiling is timed.
     return build_engine(name, cohort, mesa.Model(rng=0), Threads(threads)).advance, cohort.count
 
 
@@ -143,7 +151,7 @@ def _zeta(step: int) -> float:
 def _turn(advance: Advance, step: int, duration_s: float) -> tuple[int, float]:
     """Go on from `step` for about that long. Returns the step reached, and the time taken."""
     if not step:
-        advance(0.0)  # Compiles the kernel.
+        advance(0.0)  # Starts the threads, and fills the caches.
     began = time.perf_counter()
     while (elapsed_s := time.perf_counter() - began) < duration_s:
         advance(_zeta(step))
@@ -154,11 +162,9 @@ def _turn(advance: Advance, step: int, duration_s: float) -> tuple[int, float]:
 def _peak_bytes_per_home() -> float:
     """Set-up and the close of a day included; the density, which does not grow, left out."""
     cohort = _homes(_HOMES_WEIGHED)
-    compiled_engine(replace(cohort, count=8), Threads(1)).advance(0.0)
+    _close_a_day(cohort)  # Compiling would otherwise be counted.
     tracemalloc.start()
-    loads = compiled_engine(cohort, Threads(1))
-    loads.steps_done = round(DAY_S / cohort.broadcast_s) - 1
-    loads.advance(0.0)
+    _close_a_day(cohort)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / cohort.count
@@ -167,11 +173,9 @@ def _peak_bytes_per_home() -> float:
 def _peak_bytes_per_pool(count: int) -> tuple[float, float]:
     """Over the first two days, set-up included, and over the whole week."""
     cohort, peaks = _cohort("pool", count), []
-    warm, _ = _engine("compiled", _cohort("pool", 8))
-    for _ in range(288):  # Compiling what closes a day would otherwise be counted.
-        warm(0.0)
+    _close_a_day(cohort)
     tracemalloc.start()
-    advance, _ = _engine("compiled", cohort)
+    advance = compiled_engine(cohort, Threads(1)).advance
     for days in (2, 5):
         for step in range(288 * days):
             advance(_zeta(step))
