@@ -76,7 +76,8 @@ def guarded(guards: ChainGuards, level: Integers, paths: Integers, ends: Integer
 def window_field(guards: Guarded, name: str, loads: slice) -> Integers:
     """A new array of one of `WINDOW_FIELDS`."""
     rows, row = guards.window_on_steps[:, loads], WINDOW_FIELDS.index(name)
-    return (np.minimum if name == "fewest_in_window" else np.maximum)(rows[0], rows[row])
+    extreme = np.minimum if name == "fewest_in_window" else np.maximum
+    return np.asarray(extreme(rows[0], rows[row]))
 
 
 def strike(guards: Guarded, step: int, loads: Integers) -> None:

@@ -8,7 +8,7 @@ from simulator.common.errors import InputError
 from simulator.studies.benchmark.checkouts import Checkout, Cost, check_out
 from simulator.studies.benchmark.measures import Measure, Trial
 
-_PROMPT_S, _TRIES = 0.5, 5
+_PROMPT_S, _TRIES, _TURNS = 0.5, 5, 3
 _OUT = ("--out", "result", "--overwrite")
 _BRIEFLY = "--set=signal.duration=3h"
 
@@ -70,12 +70,12 @@ def studies(trial: Trial) -> Iterator[Measure]:
     for key, job in _JOBS.items():
         if not home.scenario(job.study).exists():
             continue
-        cost = _warm_cost(ours, job, home, trial)
+        cost, *others = _warm_costs([ours, theirs] if theirs else [ours], job, home, trial)
         yield Measure(f"{key}_s", f"{key} (s)", cost.wall_s)
         if not theirs:
             yield Measure(f"{key}_peak_gb", "    peak memory (GB)", cost.peak_bytes / 1e9)
             continue
-        other = _warm_cost(theirs, job, home, trial)
+        (other,) = others
         gain = other.wall_s / cost.wall_s
         yield Measure(f"{key}_against_s", f"    at {trial.against} (s)", other.wall_s)
         yield Measure(f"{key}_gain", "    that over this", gain, at_least=job.least_gain)
@@ -84,7 +84,12 @@ def studies(trial: Trial) -> Iterator[Measure]:
             yield Measure(f"{key}_processor_gain", "    the same, in processor time", saving)
 
 
-def _warm_cost(program: Checkout, job: _Job, home: Checkout, trial: Trial) -> Cost:
+def _warm_costs(programs: list[Checkout], job: _Job, home: Checkout, trial: Trial) -> list[Cost]:
+    """Each program's median run. They take turns, since a machine's speed drifts."""
     if job.verb != "design":  # A short run compiles the kernels, and those of the designs too.
-        program.run("run", home.scenario(job.study), _BRIEFLY, "--out", "warm", "--overwrite")
-    return program.run(*job.arguments(home, trial))
+        for program in programs:
+            program.run("run", home.scenario(job.study), _BRIEFLY, "--out", "warm", "--overwrite")
+    arguments, turns = job.arguments(home, trial), _TURNS if trial.scale >= 1 else 1
+    rounds = [[program.run(*arguments) for program in programs] for _ in range(turns)]
+    by_program = zip(*rounds, strict=True)
+    return [sorted(costs, key=lambda cost: cost.wall_s)[turns // 2] for costs in by_program]
