@@ -76,7 +76,7 @@ def fleet_detail(data: RunData, name: str, place: int) -> FleetDetail:
 def _changing_limits(data: RunData, name: str, stem: str) -> Iterator[Picture]:
     rows = run_plots.rows_of(data.flexibility, data, name) if len(data.flexibility) else None
     if rows is not None and rows["shed_mw"].max() > 1.001 * rows["shed_mw"].min():
-        image = style.quick_png(partial(run_plots.flexibility, data=data, fleet=name))
+        image = style.drawing(partial(run_plots.flexibility, data=data, fleet=name))
         caption = f"{name}: what it could shed or absorb in each hour, if left alone until then."
         yield Picture(f"{stem}-flexibility", caption, image)
 
