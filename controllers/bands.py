@@ -1,7 +1,7 @@
 """Splitting the grid's need by frequency (section 1.1). The paper leaves the filters open."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 
 import numpy as np
@@ -80,7 +80,7 @@ class BandFilters:
         self._high_passes = [
             Butterworth(periods_s[name] / step_s, _HIGH_PASS_ORDER, high=True) for name in faster
         ]
-        self._low = _low_band(periods_s[slowest] / step_s, low_pass, order, forecast)
+        self._low = _LowBand(periods_s[slowest] / step_s, low_pass, order, forecast)
 
     def split(self, need: float) -> list[float]:
         """The bands of the next sample, in the order of `names`."""
@@ -109,20 +109,25 @@ def _check_periods(periods_s: Mapping[str, float], step_s: float) -> None:
             )
 
 
-def _low_band(
-    period_steps: float, low_pass: str, order: int, forecast: Floats | None
-) -> Callable[[float], float]:
+class _LowBand:
     """From each sample of the need to that of the low band."""
-    first = Butterworth(period_steps, order, high=low_pass == "recharge")
 
-    def causal(expected: float) -> float:
-        return expected - first(expected) if low_pass == "recharge" else first(expected)
-
-    if forecast is None:
-        if low_pass == "day_ahead":
+    def __init__(
+        self, period_steps: float, low_pass: str, order: int, forecast: Floats | None
+    ) -> None:
+        if forecast is None and low_pass == "day_ahead":
             raise DesignError('the filter "day_ahead" reads ahead, and so needs a forecast')
-        return causal
-    lows: Iterator[float] = map(causal, forecast.tolist())
-    if low_pass == "day_ahead":
-        lows = reversed(list(map(Butterworth(period_steps, order), reversed(list(lows)))))
-    return lambda _: next(lows)
+        self._recharges = low_pass == "recharge"
+        self._filter = Butterworth(period_steps, order, high=self._recharges)
+        self._lows: Iterator[float] | None = None
+        if forecast is not None:
+            lows = list(map(self._causal, forecast.tolist()))
+            if low_pass == "day_ahead":
+                lows = list(map(Butterworth(period_steps, order), reversed(lows)))[::-1]
+            self._lows = iter(lows)
+
+    def __call__(self, need: float) -> float:
+        return self._causal(need) if self._lows is None else next(self._lows)
+
+    def _causal(self, expected: float) -> float:
+        return expected - self._filter(expected) if self._recharges else self._filter(expected)

@@ -37,6 +37,14 @@ class Threads:
         self._lent: list[object] = []
         self._bells: list[SimpleQueue[object]] = []
 
+    def __reduce__(self) -> tuple[type["Threads"], tuple[int]]:
+        """A copy has threads of its own. An engine holds this before its arrays, so that a chore
+        has ended by the time that they are copied.
+        """
+        if self._lent:
+            self._finish()
+        return Threads, (self._count,)
+
     def share(
         self, work: Work, arguments: Arguments, loads: int, block: int, ticks_per_load: int = 1
     ) -> Integers:

@@ -41,9 +41,7 @@ class Course:
         surroundings: Surroundings,
     ) -> None:
         self.design, self.surroundings = design, surroundings
-        self._conditions = lru_cache(_STEPS_REMEMBERED)(
-            lambda step, _: conditions_at(design, surroundings, step)
-        )
+        self._conditions: dict[tuple[int, int], Conditions] = {}
         self.switching = switch_probabilities(nominal_rule(design, gamma))
         across = _STAND_IN_CELLS if stand_ins else cells_across(design)
         self._is_resolved = not (stand_ins or design.has_mass) and carries_noise(design, across)
@@ -58,7 +56,13 @@ class Course:
 
     def conditions(self, step: int) -> Conditions:
         """The loads, their twins and the models all ask, so the answers are kept."""
-        return self._conditions(0 if self.design.is_steady else step, len(self.surroundings.told))
+        moment = (0 if self.design.is_steady else step, len(self.surroundings.told))
+        if (known := self._conditions.get(moment)) is None:
+            if len(self._conditions) >= _STEPS_REMEMBERED:
+                self._conditions.clear()
+            known = conditions_at(self.design, self.surroundings, moment[0])
+            self._conditions[moment] = known
+        return known
 
     def power(self, step: int) -> float:
         """The baseline in that interval."""

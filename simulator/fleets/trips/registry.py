@@ -1,6 +1,7 @@
 """The cut that goes with each kind of engine and mean field."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from controllers import MeanField, MixedMeanField
@@ -32,12 +33,7 @@ _CUTS: Mapping[type, Any] = {
 def engine_cut(engine: Engine) -> Cut:
     if isinstance(engine, Limit):
         return mean_field_cuts(engine.mean_field)[0][1]
-
-    def power() -> float:
-        levels, counts = engine.power_histogram()
-        return float(levels @ counts / counts.sum())
-
-    return _known(engine) or EvenCut(power)
+    return _known(engine) or EvenCut(partial(_mean_power, engine))
 
 
 def mean_field_cuts(mean_field: MeanField) -> list[tuple[float, Cut]]:
@@ -47,7 +43,12 @@ def mean_field_cuts(mean_field: MeanField) -> list[tuple[float, Cut]]:
         return [
             (share * part, cut) for share, each in members for part, cut in mean_field_cuts(each)
         ]
-    return [(1.0, _known(mean_field) or EvenCut(lambda: mean_field.power))]
+    return [(1.0, _known(mean_field) or EvenCut(partial(getattr, mean_field, "power")))]
+
+
+def _mean_power(engine: Engine) -> float:
+    levels, counts = engine.power_histogram()
+    return float(levels @ counts / counts.sum())
 
 
 def _known(loads: object) -> Cut | None:
