@@ -11,7 +11,7 @@ import numpy as np
 
 from simulator.common.arrays import Integers
 from simulator.common.compiling import in_place, kernel
-from simulator.fleets.engines.instructions import add_to, read_afresh, swap_if
+from simulator.fleets.engines.instructions import CAN_PAUSE, add_to, pause, read_afresh, swap_if
 from simulator.fleets.engines.parcels import PARCEL_WORDS, deliver, pack
 
 _APART = 16  # Words, so that what one thread writes shares no line of the cache.
@@ -20,7 +20,7 @@ _RELAY, _WORK, _LOADS, _BLOCK = range(4)
 _BLOCKS_LEFT, _FAILURES, _SUMS = range(_APART, _APART + 3)
 
 # To wake a thread can take as long as a step, so they watch for about a millisecond first.
-_GLANCES = 1_000_000
+_GLANCES = 50_000 if CAN_PAUSE else 1_000_000
 
 
 class Board(NamedTuple):
@@ -66,6 +66,7 @@ def lead(board: Board) -> Integers | None:
                 board.job[_FAILURES] = 0
                 raise MemoryError("A compiled loop could not get its buffers.")
             return board.totals[: board.job[_SUMS]].copy()
+        pause()
     return None
 
 
@@ -75,6 +76,7 @@ def assist(board: Board, thread: int) -> None:
     glances = 0
     while glances < _GLANCES:
         glances += 1
+        pause()
         if read_afresh(board.unclaimed, thread * _APART):
             while _work_once(board, thread):
                 glances = 0

@@ -1,5 +1,6 @@
 """Processor instructions that numba does not find by itself, spelt out for LLVM."""
 
+import platform
 from typing import Any
 
 from llvmlite import ir
@@ -18,6 +19,8 @@ MOST_STATES = 128
 
 WORD_LANES = 16
 """Words that one call of `scramble_lanes` fills."""
+
+CAN_PAUSE = platform.machine().lower() in ("x86_64", "amd64")
 
 _REGISTER = 32
 _BYTE, _WORD, _INDEX = ir.IntType(8), ir.IntType(32), ir.IntType(64)
@@ -137,6 +140,20 @@ def read_afresh(_: Any, words: Any, at: Any) -> Any:
         return build.load_atomic(_word(context, build, signature, arguments), "acquire", align=8)
 
     return types.int64(words, types.intp), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def pause(_: Any) -> Any:
+    """Leave the core, for some 20 ns, to another thread that shares it."""
+
+    def generate(context: Any, build: Any, signature: Any, arguments: Any) -> None:
+        if CAN_PAUSE:
+            kind = ir.FunctionType(ir.VoidType(), [])
+            build.call(
+                cgutils.get_or_insert_function(build.module, kind, "llvm.x86.sse2.pause"), []
+            )
+
+    return types.void(), generate
 
 
 @intrinsic  # type: ignore[untyped-decorator]

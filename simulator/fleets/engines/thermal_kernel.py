@@ -201,9 +201,15 @@ def _list_eventful(
 
 @inlined
 def _prefetch_record(block: Any, load: int) -> None:
-    """What a switch will touch, which no other pass keeps in the cache."""
+    """What a switch or a stray will touch, which no other pass keeps in the cache."""
     for counts in (block.last_switch, block.switches, block.short_cycles):
         prefetch_row(counts, load)
+    for ticks, furthest_c in (
+        (block.ticks_out_of_band, block.furthest_c),
+        (block.ticks_excused, block.furthest_excused_c),
+    ):
+        prefetch_row(ticks, load)
+        prefetch_row(furthest_c, load)
     prefetch_row(block.shortest_on if block.on[load] else block.shortest_off, load)
 
 

@@ -1,5 +1,6 @@
 """How long a user waits: for an answer at all, for a first run, and for whole studies."""
 
+import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import median
@@ -9,7 +10,8 @@ from simulator.studies.benchmark.checkouts import Checkout, Cost, check_out
 from simulator.studies.benchmark.measures import Measure, Trial
 
 _PROMPT_S, _TRIES, _TURNS = 0.5, 5, 3
-_OUT = ("--out", "result", "--overwrite")
+_RESULT = "result"
+_OUT = ("--out", _RESULT, "--overwrite")
 _BRIEFLY = "--set=signal.duration=3h"
 
 
@@ -90,6 +92,12 @@ def _warm_costs(programs: list[Checkout], job: _Job, home: Checkout, trial: Tria
         for program in programs:
             program.run("run", home.scenario(job.study), _BRIEFLY, "--out", "warm", "--overwrite")
     arguments, turns = job.arguments(home, trial), _TURNS if trial.scale >= 1 else 1
-    rounds = [[program.run(*arguments) for program in programs] for _ in range(turns)]
+    rounds = [[_afresh(program, arguments) for program in programs] for _ in range(turns)]
     by_program = zip(*rounds, strict=True)
     return [sorted(costs, key=lambda cost: cost.wall_s)[turns // 2] for costs in by_program]
+
+
+def _afresh(program: Checkout, arguments: list[object]) -> Cost:
+    """A sweep would resume from its earlier result, and do no work."""
+    shutil.rmtree(program.folder / _RESULT, ignore_errors=True)
+    return program.run(*arguments)
