@@ -14,6 +14,7 @@ from simulator.analysis.offers import COLUMNS, hourly_offers
 from simulator.analysis.peak_hour import peak_hour
 from simulator.analysis.score import PARTS
 from simulator.common.arrays import Floats, rms
+from simulator.common.aside import working_aside
 from simulator.grid.dispatch.planned import Planned
 from simulator.grid.model import GridModel
 from simulator.results.data import RunData
@@ -34,15 +35,18 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
     step = pd.Timedelta(microseconds=round(setup.clock.tick_s * 1e6))
     times = pd.date_range(signal.start, periods=model.tick, freq=step, unit="us")
     is_regulation = signal.kind == "regulation"
-    fleets = {n: fleet_result(model, n, times, reruns, is_regulation) for n in model.fleets}
+    balance = balance_of(model, model.tick)
+    grid = grid_figures(balance, signal.step_s)
+    with working_aside(reruns.threads.count) as aside:
+        solving = in_hindsight(model, balance, grid, signal.step_s, aside)
+        fleets = {n: fleet_result(model, n, times, reruns, is_regulation) for n in model.fleets}
+        bare, yardsticks = reruns.without_loads(), solving()
     for name, fleet in fleets.items():
         fleet.figures["band_scale"] = setup.band_scales[name]
     bands_mw = dict(zip(scenario.bands.names, authority.bands_mw[done].T, strict=True))
     band_of = {name: member.band for name, member in (scenario.fleets | scenario.resources).items()}
-    balance, bare = balance_of(model, model.tick), reruns.without_loads()
     for name in model.trippings:  # Relays act within a broadcast, whose mean would hide their peak.
         fleets[name].figures["largest_shed_mw"] = balance.delivered_mw[name].max(initial=0)
-    grid = grid_figures(balance, signal.step_s)
     summary = {
         "format": FORMAT,
         "kind": "run",
@@ -63,7 +67,7 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
         "grid": grid,
         f"grid{WITHOUT_LOADS}": grid_figures(bare, signal.step_s),
         "peak_hour": peak_hour(balance, bare, times) if signal.kind == "net_load" else None,
-        **in_hindsight(model, balance, grid, signal.step_s),
+        **yardsticks,
     }
     bare_columns = {name + WITHOUT_LOADS: values for name, values in bare.columns().items()}
     band_columns = {f"{name}_mw": band_mw for name, band_mw in bands_mw.items()}

@@ -1,13 +1,15 @@
 """What a grid's result is measured against, in hindsight: the best possible, and a battery."""
 
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 
 from controllers.hindsight import Record, least, smallest_battery
 from simulator.analysis.balance import Balance
 from simulator.common.arrays import Floats
+from simulator.common.aside import Aside, Later
 from simulator.common.fields import HOUR_S
 from simulator.grid.dispatch.stores import stores_of
 from simulator.grid.model import GridModel
@@ -24,37 +26,44 @@ _BOUNDED = {
 
 
 def in_hindsight(
-    model: GridModel, balance: Balance, grid: dict[str, Any], signal_step_s: float
-) -> dict[str, Any]:
+    model: GridModel, balance: Balance, grid: dict[str, Any], signal_step_s: float, aside: Aside
+) -> Later:
     """`grid` holds the run's own figures. Both answers are None without generators."""
     ticks = _ticks_in_a_step(balance, signal_step_s)
     if not model.generators or balance.need_mw.size < 2 * ticks:
-        return {"grid_best_possible": None, "equivalent_battery": None}
+        return lambda: {"grid_best_possible": None, "equivalent_battery": None}
     stores, record = stores_of(model.setup), _record(model, balance, ticks)
     times_h = (np.arange(record.need.size) + 0.5) * record.step_h
     batteries = [store.battery.at(times_h) for store in stores]
     delivered_mw = [_means(balance.delivered_mw[store.name], ticks) for store in stores]
-    best = {}
-    for key, figure in _BOUNDED.items():
-        best[key] = grid[key]
-        if grid[key] and stores:
-            found = least(figure, record, batteries, delivered_mw)
-            # Only the solver's tolerance can take it past zero, or past the run itself.
-            best[key] = found and min(found if key == "peak_mw" else max(found, 0), grid[key])
 
-    tables = model.setup.scenario.resources
-    real_mw = sum(
-        mw
-        for store, mw in zip(stores, delivered_mw, strict=True)
-        if isinstance(tables.get(store.name), Battery)
-    )
-    size = smallest_battery(
-        replace(record, need=record.need - real_mw, relief=record.relief - real_mw)
-    )
-    # Means over a step would hide a part of the cut in the peak.
-    cut_mw = 0 if np.any(real_mw) else float(balance.need_mw.max()) - grid["peak_mw"]
-    battery = size and {"power_mw": max(size[0], cut_mw, 0), "energy_mwh": max(size[1], 0)}
-    return {"grid_best_possible": best, "equivalent_battery": battery}
+    def best_possible(key: str) -> float | None:
+        if not (grid[key] and stores):
+            return cast(float | None, grid[key])
+        found = least(_BOUNDED[key], record, batteries, delivered_mw)
+        # Only the solver's tolerance can take it past zero, or past the run itself.
+        return found and min(found if key == "peak_mw" else max(found, 0), grid[key])
+
+    def equivalent_battery() -> dict[str, float] | None:
+        tables = model.setup.scenario.resources
+        real_mw = sum(
+            mw
+            for store, mw in zip(stores, delivered_mw, strict=True)
+            if isinstance(tables.get(store.name), Battery)
+        )
+        size = smallest_battery(
+            replace(record, need=record.need - real_mw, relief=record.relief - real_mw)
+        )
+        # Means over a step would hide a part of the cut in the peak.
+        cut_mw = 0 if np.any(real_mw) else float(balance.need_mw.max()) - grid["peak_mw"]
+        return size and {"power_mw": max(size[0], cut_mw, 0), "energy_mwh": max(size[1], 0)}
+
+    best = {key: aside(partial(best_possible, key)) for key in _BOUNDED}
+    battery = aside(equivalent_battery)
+    return lambda: {
+        "grid_best_possible": {key: answer() for key, answer in best.items()},
+        "equivalent_battery": battery(),
+    }
 
 
 def _ticks_in_a_step(balance: Balance, signal_step_s: float) -> int:

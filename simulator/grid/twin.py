@@ -33,6 +33,13 @@ class Twin:
         name = self._design.table.engine.replace("agents", "compiled")  # The same, far sooner.
         return [build_engine(name, each, self._model, self._threads) for each in self._cohorts]
 
+    def keep_up(self, rows: int) -> None:
+        """Let idle threads work towards the `power` of these rows, which will be asked for."""
+        if self._cohorts[0].load.physics and self._design.table.engine in ("agents", "compiled"):
+            for engine in self.engines:
+                assert isinstance(engine, CompiledThermostats)
+                engine.advance_early(rows - 1)  # The last row's weather may yet be told.
+
     def power(self, rows: int) -> Floats:
         """In the first so many rows, as shares of nameplate."""
         if (steps := rows - self._rows_done) > 0:

@@ -16,6 +16,7 @@ from simulator.fleets.engines.parcels import PARCEL_WORDS, deliver, pack
 
 _APART = 16  # Words, so that what one thread writes shares no line of the cache.
 _MOST_SUMS = 1 << 15  # A chain has at most so many states, and so levels of power.
+_ONE, _ANY_NUMBER = np.int64(1), np.int64(1 << 32)  # For each plain constant numba compiles anew.
 _RELAY, _WORK, _LOADS, _BLOCK = range(4)
 _BLOCKS_LEFT, _FAILURES, _SUMS = range(_APART, _APART + 3)
 
@@ -58,7 +59,7 @@ def post(board: Board, relay: int, work: int, loads: int, block: int, threads: i
 @kernel
 def lead(board: Board) -> Integers | None:
     """Do all that is unclaimed. Returns the totals, or None if another thread is slow to end."""
-    while _work_once(board, 0):
+    while _work_once(board, 0, _ANY_NUMBER):
         pass
     for _ in range(_GLANCES):
         if not read_afresh(board.job, _BLOCKS_LEFT):
@@ -71,20 +72,29 @@ def lead(board: Board) -> Integers | None:
 
 
 @kernel
-def assist(board: Board, thread: int) -> None:
-    """Work on every job that is posted, until none has come for a while."""
+def assist(board: Board, errand: Board, thread: int) -> None:
+    """Work on every job that is posted, until none has come for a while.
+
+    Between jobs it does the `errand`, a block at a time so as to be back soon.
+    """
     glances = 0
     while glances < _GLANCES:
         glances += 1
         pause()
         if read_afresh(board.unclaimed, thread * _APART):
-            while _work_once(board, thread):
+            while _work_once(board, thread, _ANY_NUMBER):
                 glances = 0
+        elif read_afresh(errand.job, _BLOCKS_LEFT) and _work_once(errand, thread, _ONE):
+            glances = 0
+
+
+def is_done(board: Board) -> bool:
+    return not board.job[_BLOCKS_LEFT]
 
 
 @kernel
-def _work_once(board: Board, thread: int) -> bool:
-    job, (first, last) = board.job, _claim(board.unclaimed, thread)
+def _work_once(board: Board, thread: int, most_blocks: np.int64) -> bool:
+    job, (first, last) = board.job, _claim(board.unclaimed, thread, most_blocks)
     if first == last:
         return False
     loads = first * job[_BLOCK], min(last * job[_BLOCK], job[_LOADS])
@@ -98,13 +108,13 @@ def _work_once(board: Board, thread: int) -> bool:
 
 
 @in_place
-def _claim(unclaimed: Integers, thread: int) -> tuple[int, int]:
+def _claim(unclaimed: Integers, thread: int, most: np.int64) -> tuple[int, int]:
     for turn in range(0, unclaimed.size, _APART):
         place = (thread * _APART + turn) % unclaimed.size
         run = read_afresh(unclaimed, place)
         while run:
             first, last = run >> 32, run & 0xFFFFFFFF
-            half = (last - first + 1) // 2
+            half = min((last - first + 1) // 2, most)
             cut = last - half if turn else first + half
             left = first << 32 | cut if turn else cut << 32 | last
             if swap_if(unclaimed, place, run, left if half < last - first else 0):

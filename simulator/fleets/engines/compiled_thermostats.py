@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator.common.arrays import Floats
+from simulator.common.arrays import Floats, Integers
 from simulator.fleets.engines.commands import RULE
 from simulator.fleets.engines.draws import Purpose
 from simulator.fleets.engines.protocol import Cohort
@@ -17,7 +17,7 @@ from simulator.fleets.engines.thermal_blocks import (
 from simulator.fleets.engines.thermal_kernel import advance_thermostats
 from simulator.fleets.engines.thermostat_records import Thermostats
 from simulator.fleets.engines.thermostat_start import opening_states
-from simulator.fleets.engines.threads import Threads
+from simulator.fleets.engines.threads import Arguments, Threads
 from simulator.fleets.thermal.density import switch_probabilities
 from simulator.fleets.thermal.physics import ThermalPhysics
 
@@ -38,29 +38,50 @@ class CompiledThermostats(Thermostats):
         )
         self.loads = _opening_loads(cohort, physics)
         self.loads.blocks["is_excused"] = self._may_be_excused
+        self._early_powers: list[Floats] = []
 
     def move(self, zeta: float) -> float:
-        return float(self._move_through(zeta, 1)[0])
+        return float(self._as_powers(self._move_through(zeta, 1))[0])
 
     def advance_alone(self, steps: int) -> Floats:
-        """The powers of so many calls of ``advance(0)``, at less cost."""
-        powers, end = [np.empty(0)], self.steps_done + steps
+        """The powers of so many calls of ``advance(0)``, at less cost. They include all that
+        `advance_early` has made.
+        """
+        self._threads.end_errand()
+        end = self.steps_done + steps - sum(map(len, self._early_powers))
         while left := end - self.steps_done:
-            before_days_last = (-self.steps_done - 1) % self._steps_per_day
-            if stretch := min(left, _STEPS_AT_ONCE, before_days_last):
-                powers.append(self._move_through(0.0, stretch))
-                self.steps_done += stretch
-            else:
-                powers.append(np.array([self.advance(0.0)]))
-        return np.concatenate(powers)
+            self._keep(self._move_through(0.0, min(left, self._stretch)))
+        powers, self._early_powers = self._early_powers, []
+        return np.concatenate([np.empty(0), *powers])
 
-    def _move_through(self, zeta: float, count: int) -> Floats:
-        cohort, ticks, key = self.cohort, self._ticks_per_step, self.cohort.draws.key
-        steps = range(self.steps_done, self.steps_done + count)
-        switching = switch_probabilities(cohort.family.decision(zeta)).ravel()
+    def advance_early(self, end: int) -> None:
+        """Have idle threads, if there are any, do a stretch of `advance_alone` before that step."""
+        if self._threads.take_errands() and self.steps_done + self._stretch <= end:
+            arguments, count = self._arguments(0.0, self._stretch), self.cohort.count
+            self._threads.start_errand(advance_thermostats, arguments, count, BLOCK, self._keep)
+
+    @property
+    def _stretch(self) -> int:
+        return min(_STEPS_AT_ONCE, self._steps_per_day - self.steps_done % self._steps_per_day)
+
+    def _keep(self, units: Integers) -> None:
+        self._early_powers.append(self._as_powers(units))
+        self._count_steps(units.size)
+
+    def _as_powers(self, units: Integers) -> Floats:
+        return np.asarray(units / (units_per_nameplate(self._ticks_per_step) * self.cohort.count))
+
+    def _move_through(self, zeta: float, count: int) -> Integers:
+        arguments = self._arguments(zeta, count)
+        cost = count * (self._ticks_per_step + _OTHER_TICKS)
+        return self._threads.share(advance_thermostats, arguments, self.cohort.count, BLOCK, cost)
+
+    def _arguments(self, zeta: float, count: int) -> Arguments:
+        steps, key = range(self.steps_done, self.steps_done + count), self.cohort.draws.key
+        switching = switch_probabilities(self.cohort.family.decision(zeta)).ravel()
         if self._commands is not None and not (self._commands.order == RULE).any():
             switching[:] = 0  # Every choice would be replayed, only to be overruled.
-        arguments = (
+        return (
             self.loads,
             self._constants,
             np.array([self._course.conditions(step) for step in steps], np.float32),
@@ -69,9 +90,6 @@ class CompiledThermostats(Thermostats):
             np.array([(key(Purpose.MOVE, step), key(Purpose.NOISE, step)) for step in steps]),
             self.steps_done,
         )
-        cost = count * (ticks + _OTHER_TICKS)
-        units = self._threads.share(advance_thermostats, arguments, cohort.count, BLOCK, cost)
-        return np.asarray(units / (units_per_nameplate(ticks) * cohort.count))
 
     def field(self, name: str, loads: slice) -> np.ndarray:
         first, last, _ = loads.indices(self.cohort.count)

@@ -56,9 +56,7 @@ class IndividualLoads(ABC):
 
     def advance(self, zeta: float) -> float:
         power = self.move(zeta)
-        self.steps_done += 1
-        if self.steps_done % self._steps_per_day == 0:
-            self._close_day()
+        self._count_steps(1)
         return power
 
     def note_trips(self, stopped: np.ndarray) -> None:
@@ -102,6 +100,12 @@ class IndividualLoads(ABC):
         if self._unpowered_ticks is not None:
             ticks -= np.rint(self._unpowered_ticks[loads]).astype(ticks.dtype)
         return ticks
+
+    def _count_steps(self, steps: int) -> None:
+        """They may end a day, but must not pass its end."""
+        self.steps_done += steps
+        if self.steps_done % self._steps_per_day == 0:
+            self._close_day()
 
     def _close_day(self) -> None:
         so_far = self._run_ticks(slice(None))

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from simulator.common.arrays import Integers
 from simulator.common.errors import InputError
-from simulator.fleets.engines.board import Board, assist, lead, lend, new_board, post
+from simulator.fleets.engines.board import assist, is_done, lead, lend, new_board, post
 from simulator.fleets.engines.parcels import address_of
 
 Work = Callable[..., Integers]
@@ -25,77 +25,117 @@ _TICKS_PER_THREAD = 50_000
 _NAP_S = 1e-4
 
 
+class _Desk:
+    """A board, as Python sees it."""
+
+    def __init__(self, threads: int) -> None:
+        self.board = new_board(threads)
+        self.lent: Arguments | None = None
+        self._addresses: dict[tuple[Work, int], int] = {}
+
+    def post(self, work: Work, arguments: Arguments, loads: int, block: int, threads: int) -> None:
+        relay = lend(self.board.parcel, arguments)
+        if (work, relay) not in self._addresses:  # There is a relay for each type of arguments.
+            self._addresses[work, relay] = address_of(work, arguments)
+        self.lent = arguments
+        post(self.board, relay, self._addresses[work, relay], loads, block, threads)
+
+    def finish(self) -> Integers:
+        while (totals := lead(self.board)) is None:
+            time.sleep(_NAP_S)  # The other thread has lost its core, and may have this one.
+        self.lent = None
+        return totals
+
+
 class Threads:
     """The threads of one run. Kernels return integers, so no result depends on the split."""
 
     def __init__(self, count: int | None = None) -> None:
         if count is not None and count < 1:
             raise InputError(f"threads = {count} must be at least 1.")
-        self._count = count or cpu_count()
-        self._board = new_board(self._count)
-        self._addresses: dict[tuple[Work, int], int] = {}
-        self._lent: list[object] = []
-        self._bells: list[SimpleQueue[object]] = []
+        self.count: int = count or cpu_count()
+        self._job, self._errand = _Desk(self.count), _Desk(self.count)
+        self._after_errand: Callable[[Integers], None] | None = None
+        self._bells: list[SimpleQueue[bool]] = []
 
     def __reduce__(self) -> tuple[type["Threads"], tuple[int]]:
-        """A copy has threads of its own. An engine holds this before its arrays, so that a chore
+        """A copy has threads of its own. An engine holds this before its arrays, so that all work
         has ended by the time that they are copied.
         """
-        if self._lent:
-            self._finish()
-        return Threads, (self._count,)
+        self._end_chore()
+        self.end_errand()
+        return Threads, (self.count,)
 
     def share(
         self, work: Work, arguments: Arguments, loads: int, block: int, ticks_per_load: int = 1
     ) -> Integers:
         """The sum of ``work(*arguments, first, last)``, over runs of whole blocks of the loads."""
-        if self._lent:
-            self._finish()
+        self._end_chore()
         if not (threads := self._worth(loads, block, ticks_per_load)):
             return work(*arguments, 0, loads)
-        self._post(work, arguments, loads, block, threads)
-        return self._finish()
+        self._job.post(work, arguments, loads, block, threads)
+        self._ring(threads - 1)
+        return self._job.finish()
 
     def meanwhile(self, work: Work, arguments: Arguments, loads: int, block: int) -> None:
         """Give the other threads a chore until the next call. If there are none, it is not done."""
-        if self._lent:
-            self._finish()
+        self._end_chore()
         if (threads := self._worth(loads, block, 1)) > 1:
-            self._post(work, arguments, loads, block, threads)
+            self._job.post(work, arguments, loads, block, threads)
+            self._ring(threads - 1)
+
+    def take_errands(self) -> bool:
+        """Whether other threads are at hand, with no errand left to do."""
+        if is_free := bool(self._bells) and is_done(self._errand.board):
+            self.end_errand()
+        return is_free
+
+    def start_errand(
+        self,
+        work: Work,
+        arguments: Arguments,
+        loads: int,
+        block: int,
+        then: Callable[[Integers], None],
+    ) -> None:
+        """A job for the moments between all others. Once it is ended, `then` is given its sum."""
+        self.end_errand()
+        self._errand.post(work, arguments, loads, block, 1)
+        self._after_errand = then
+        self._ring(len(self._bells))
+
+    def end_errand(self) -> None:
+        if then := self._after_errand:
+            totals, self._after_errand = self._errand.finish(), None
+            then(totals)
+
+    def _end_chore(self) -> None:
+        if self._job.lent is not None:
+            self._job.finish()
 
     def _worth(self, loads: int, block: int, ticks_per_load: int) -> int:
         """How many threads. Even one is faster with lent arrays, unless the job is small."""
-        return min(self._count, -(-loads // block), loads * ticks_per_load // _TICKS_PER_THREAD)
+        return min(self.count, -(-loads // block), loads * ticks_per_load // _TICKS_PER_THREAD)
 
-    def _post(self, work: Work, arguments: Arguments, loads: int, block: int, threads: int) -> None:
-        relay = lend(self._board.parcel, arguments)
-        if (work, relay) not in self._addresses:  # There is a relay for each type of arguments.
-            self._addresses[work, relay] = address_of(work, arguments)
-        while len(self._bells) < threads - 1:
+    def _ring(self, helpers: int) -> None:
+        while len(self._bells) < helpers:
             self._hire()
-        self._lent.append(arguments)
-        post(self._board, relay, self._addresses[work, relay], loads, block, threads)
-        for bell in self._bells[: threads - 1]:
+        for bell in self._bells[:helpers]:
             if bell.empty():
-                bell.put(self._lent)
-
-    def _finish(self) -> Integers:
-        while (totals := lead(self._board)) is None:
-            time.sleep(_NAP_S)  # The other thread has lost its core, and may have this one.
-        self._lent.clear()
-        return totals
+                bell.put(True)
 
     def _hire(self) -> None:
         """A thread starts when it is first needed, and ends when this object is dropped."""
-        self._bells.append(bell := SimpleQueue[object]())
-        Thread(target=_serve, args=(self._board, len(self._bells), bell), daemon=True).start()
-        weakref.finalize(self, bell.put, None)
+        self._bells.append(bell := SimpleQueue[bool]())
+        arguments = (self._job, self._errand, len(self._bells), bell)
+        Thread(target=_serve, args=arguments, daemon=True).start()
+        weakref.finalize(self, bell.put, False)
 
 
-def _serve(board: Board, thread: int, bell: SimpleQueue[object]) -> None:
-    """Each ring brings what has been lent, so that it lives for as long as it may be in use."""
-    for _lent in iter(bell.get, None):
-        assist(board, thread)
+def _serve(job: _Desk, errand: _Desk, thread: int, bell: SimpleQueue[bool]) -> None:
+    """It holds the desks, so that what is lent lives for as long as it may be in use."""
+    while bell.get():
+        assist(job.board, errand.board, thread)
 
 
 def one_blas_thread() -> AbstractContextManager[object]:

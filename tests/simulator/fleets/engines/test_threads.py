@@ -3,6 +3,7 @@ import threading
 import numpy as np
 import pytest
 
+import simulator
 from simulator.common.compiling import kernel
 from simulator.fleets.engines import instructions
 from simulator.fleets.engines.instructions import add_to, read_afresh
@@ -51,6 +52,37 @@ def test_a_chore_is_done_before_the_next_job_even_a_small_one():
         threads.meanwhile(visit, (visits, 1.0, 64), visits.size, 64)
         threads.share(visit, (np.zeros(1), 1.0, 1), 1, 1)
         assert (visits[::-1] == done).all()
+
+
+def test_an_errand_is_done_by_a_helper_among_other_jobs_and_reported_once():
+    threads, visits, sums = Threads(2), np.zeros(10**6), []
+    assert not threads.take_errands()  # No helper has been needed yet.
+    together(threads, 2)
+    threads.start_errand(visit, (visits, 1.0, 64), visits.size, 64, sums.append)
+    while not threads.take_errands():
+        assert threads.share(visit, (np.zeros(10**5), 1.0, 64), 10**5, 64)[0] == 10**5
+    threads.end_errand()
+    assert [each[0] for each in sums] == [10**6]
+    assert (visits == 1).all()
+
+
+def test_loads_that_idle_threads_have_taken_ahead_end_as_all_others():
+    loads = cohort("water_heater", count=5000, broadcast="5min")
+    stepped, early = engine("compiled", loads), engine("compiled", loads, threads=2)
+    expected, powers = drive(stepped, np.zeros(700)), [early.advance_alone(10)]
+    while early.steps_done < 500:  # Past the end of a day.
+        early.advance_early(600)
+    powers.append(early.advance_alone(690))
+    assert np.array_equal(np.concatenate(powers), expected)
+    np.testing.assert_equal(early.service(slice(None)), stepped.service(slice(None)))
+
+
+def test_a_grid_study_is_the_same_on_any_number_of_threads():
+    one, three = (simulator.run("wind_full", {"signal.duration": "8h"}, threads=n) for n in (1, 3))
+    assert one.summary["equivalent_battery"]["power_mw"] > 0
+    assert one.summary == three.summary
+    assert one.timeseries.equals(three.timeseries)
+    assert one.loads.equals(three.loads)
 
 
 def test_a_run_ends_though_no_helper_ever_comes(monkeypatch):
