@@ -1,5 +1,6 @@
 """The `agents` engine: one Mesa agent for each load."""
 
+from array import array
 from collections.abc import Sequence
 
 import mesa
@@ -92,8 +93,9 @@ class ChainAgents(Agents):
     def move(self, zeta: float) -> float:
         cohort, broadcast = self.cohort, self._broadcast
         rule = self._moves.cumulative(cohort.family.probabilities(zeta))
-        broadcast.rule, broadcast.staying = rule.tolist(), (rule[:, 0] * self._can_rest).tolist()
-        broadcast.uniforms = cohort.draws.moves(self.steps_done, cohort.count).tolist()
+        uniforms = cohort.draws.moves(self.steps_done, cohort.count)
+        broadcast.rule, broadcast.uniforms = rule.tolist(), array("d", uniforms.tobytes())
+        broadcast.may_move = (uniforms >= (rule[:, 0] * self._can_rest).min()).tolist()
         self._step_loads()
         return float(self._powers @ np.array(self._kind.at_level)) / cohort.count
 

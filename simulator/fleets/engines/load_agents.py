@@ -6,6 +6,7 @@ The compiled kernels do the same with the same random numbers, and are tested ag
 import math
 from bisect import bisect_right
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import mesa
@@ -24,9 +25,9 @@ class Broadcast:
     short_cycle_ticks: int
     step: int = 0
     rule: list[list[float]] = field(default_factory=list)
-    staying: list[float] = field(default_factory=list)
-    """By state: a chain load that draws less than this has nothing to do."""
-    uniforms: list[float] = field(default_factory=list)
+    uniforms: Sequence[float] = ()
+    may_move: Sequence[bool] = ()
+    """False for a chain load whose die would keep it where it is, whatever its state."""
     removed: set[int] = field(default_factory=set)
     """The indices of the loads that have left the fleet."""
 
@@ -111,9 +112,8 @@ class ChainLoad(Load):
         super().remove()
 
     def step(self) -> None:
-        broadcast = self.broadcast
-        if broadcast.uniforms[self.index] >= broadcast.staying[self.state]:
-            state = self.state
+        if self.broadcast.may_move[self.index]:
+            broadcast, state = self.broadcast, self.state
             move = bisect_right(broadcast.rule[state], broadcast.uniforms[self.index])
             self.enter(self.kind.targets[state][move])
 
