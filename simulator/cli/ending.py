@@ -54,6 +54,21 @@ def take_the_process() -> None:
 
 
 @contextmanager
+def importing() -> Iterator[None]:
+    """In a process of our own, what is made within is never searched for garbage."""
+    if not may_fork.get():
+        yield
+        return
+    gc.collect()
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@contextmanager
 def outliving_readers() -> Iterator[None]:
     out, err = (cast(TextIO, _Unbreakable(stream)) for stream in (sys.stdout, sys.stderr))
     with redirect_stdout(out), redirect_stderr(err):

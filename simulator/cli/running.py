@@ -1,11 +1,14 @@
 """The commands that run a scenario."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
 from simulator.cli import options, terminal
+from simulator.cli.ending import importing
 from simulator.common.errors import InputError
+from simulator.common.forks import standing_by
 from simulator.common.paths import user_path
 from simulator.results.folder import check_folder
 from simulator.scenario.overrides import parse_assignment, parse_values
@@ -28,18 +31,37 @@ def run(
     """Run a study, print its findings, and save its tables and report."""
     overrides = options.checked_overrides(scenario, settings, signal, weather)
 
-    from simulator.studies.inputs import prepare
+    with importing():
+        from simulator.studies.inputs import prepare
 
     study = prepare(scenario, overrides, signal, None, weather)
     destination = options.Destination(out, options.scenario_name(scenario), overwrite)
     check_destination(destination, study, csv)
 
-    from simulator.studies.simulation import Simulation
+    with standing_by(_get_ready_to_draw, _report) as report:
+        with importing():
+            from simulator.studies.simulation import Simulation
 
-    result = Simulation(study, threads).finish(progress=True)
-    if study.scenario.sweep:
-        terminal.warn(["This was one run. The command `sweep` runs the scenario's [sweep] table."])
-    save_and_show(result, destination, csv)
+        result = Simulation(study, threads).finish(progress=True)
+        if study.scenario.sweep:
+            terminal.warn(
+                ["This was one run. The command `sweep` runs the scenario's [sweep] table."]
+            )
+        save_and_show(result, destination, csv, report)
+
+
+def _get_ready_to_draw() -> None:
+    """Load matplotlib and its fonts, which takes half a second."""
+    with importing():
+        from simulator.reporting import run_report, style  # noqa: F401
+
+        style.quick_png(lambda ax: style.finish(ax, "x", "y", synthetic=True))
+
+
+def _report(result: "Result") -> dict[str, bytes]:
+    from simulator.reporting.run_report import run_report
+
+    return run_report(result)
 
 
 def check_destination(destination: options.Destination, study: "Study", csv: bool) -> None:
@@ -50,12 +72,19 @@ def check_destination(destination: options.Destination, study: "Study", csv: boo
     check_folder(folder, run_files(csv) if destination.out else [], destination.overwrite, earlier)
 
 
-def save_and_show(result: "Result", destination: options.Destination, csv: bool) -> None:
+def save_and_show(
+    result: "Result",
+    destination: options.Destination,
+    csv: bool,
+    report: Callable[["Result"], dict[str, bytes]] = _report,
+) -> None:
     """Saving comes first, so that nothing in the terminal can prevent it."""
     from simulator.reporting.run_answer import answer_of
+    from simulator.results.storage import save_run
 
     try:
-        folder = destination.save(lambda path, force: result.save(path, csv=csv, overwrite=force))
+        files = report(result)
+        folder = destination.save(lambda path, force: save_run(result, files, path, csv, force))
     finally:
         terminal.tell(answer_of(result))
     terminal.saved(folder / "report.html")

@@ -104,7 +104,8 @@ def _any_glyphs() -> warnings.catch_warnings:
 
 
 def _encoded(canvas: FigureCanvasAgg) -> bytes:
-    canvas.print_png(image := io.BytesIO(), metadata={"Software": None})
+    packing = {"compress_level": 4}  # Nearly as small as the default, in far less time.
+    canvas.print_png(image := io.BytesIO(), metadata={"Software": None}, pil_kwargs=packing)
     return image.getvalue()
 
 

@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 import time
 from functools import partial
@@ -6,7 +7,7 @@ from functools import partial
 import psutil
 import pytest
 
-from simulator.common.forks import may_fork, side_by_side
+from simulator.common.forks import may_fork, side_by_side, standing_by
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux forks.")
 
@@ -56,3 +57,37 @@ def test_a_helper_that_fails_or_hangs_costs_nothing(helpers, mishap):
 def test_a_jobs_error_is_raised_here(helpers):
     with pytest.raises(ZeroDivisionError):
         side_by_side([bytes] * 8 + [lambda: 1 / 0])
+
+
+def once_ready(helpers, flag):
+    """Waits until the one helper has touched `flag`, and gone on to wait for its job."""
+    (helper,) = helpers()
+    while not (flag.exists() and helper.status() == psutil.STATUS_SLEEPING):
+        time.sleep(0.01)
+
+
+def test_a_helper_that_stands_by_does_the_job_once(helpers, tmp_path):
+    with standing_by((flag := tmp_path / "ready").touch, signed) as job:
+        once_ready(helpers, flag)
+        index, process = job(7).split()
+        assert (int(index), int(process)) == (7, helpers().pop().pid)
+        assert job(8) == signed(8)
+
+
+def test_its_error_is_raised_here(helpers, tmp_path):
+    with standing_by((flag := tmp_path / "ready").touch, lambda given: 1 / given) as job:
+        once_ready(helpers, flag)
+        with pytest.raises(ZeroDivisionError):
+            job(0)
+
+
+def deaf_and_slow():
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    time.sleep(600)
+
+
+@pytest.mark.parametrize("mishap", [lambda: 1 / 0, deaf_and_slow])
+def test_one_that_never_gets_ready_costs_nothing(helpers, mishap):
+    with standing_by(mishap, signed) as job:
+        time.sleep(0.1)
+        assert job(1) == signed(1)
