@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from simulator.studies.inputs import Study
     from simulator.studies.result import Result
 
+_MOST_ROWS_HANDED_OVER = 500_000  # The process that draws the report holds a copy of them.
+
 
 def run(
     scenario: options.Scenario,
@@ -47,7 +49,8 @@ def run(
             terminal.warn(
                 ["This was one run. The command `sweep` runs the scenario's [sweep] table."]
             )
-        save_and_show(result, destination, csv, report)
+        is_small = len(result.timeseries) + len(result.deliveries) < _MOST_ROWS_HANDED_OVER
+        save_and_show(result, destination, csv, report if is_small else _report)
 
 
 def _get_ready_to_draw() -> None:

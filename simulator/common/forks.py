@@ -1,5 +1,6 @@
 """Python's work on several cores, for jobs too short to pay for a new interpreter's imports."""
 
+import atexit
 import os
 import signal
 import sys
@@ -17,7 +18,7 @@ may_fork = ContextVar("may_fork", default=False)
 """Only a command sets this: a program that imports us may hold things that must not be copied."""
 
 _LEAST_JOBS_PER_PROCESS, _MOST_PROCESSES = 3, 6
-_PATIENCE_MS = 300
+_LONGEST_JOB_S, _PATIENCE_MS = 60, 300
 
 _Given = TypeVar("_Given")
 _Made = TypeVar("_Made")
@@ -50,7 +51,7 @@ def standing_by(
 ) -> Iterator[Callable[[_Given], _Made]]:
     """Gives `job`, done once by a copy of this process that meanwhile calls `get_ready`.
 
-    If the copy is not ready in time, or fails, the job is done here.
+    If the copy is not ready in time, fails or hangs, the job is done here.
     """
     from multiprocessing import Pipe
 
@@ -61,10 +62,11 @@ def standing_by(
         theirs.send(job(theirs.recv()))
 
     def delegated(given: _Given) -> _Made:
-        with suppress(OSError, EOFError):
+        with suppress(OSError, EOFError, MemoryError):
             if ours.poll() and ours.recv():
                 ours.send(given)
-                return cast(_Made, ours.recv())
+                if ours.poll(_LONGEST_JOB_S):
+                    return cast(_Made, ours.recv())
         return job(given)
 
     with ExitStack() as cleaning:
@@ -89,7 +91,10 @@ def _fork(work: Callable[[], None]) -> int:
         if child := os.fork():
             return child
     try:
-        work()
+        with ExitStack() as leaving:
+            atexit._clear()  # As in multiprocessing: it tidies what it has made, and nothing else.
+            leaving.callback(atexit._run_exitfuncs)
+            work()
     finally:
         os._exit(0)
 

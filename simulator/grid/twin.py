@@ -27,6 +27,9 @@ class Twin:
             most = MOST_LOADS // len(design.cohorts)
             self._cohorts = [replace(each, count=min(each.count, most)) for each in design.cohorts]
         self.count = sum(cohort.count for cohort in self._cohorts)
+        has_loads = design.table.engine in ("agents", "compiled")
+        self._is_thermal = has_loads and design.cohorts[0].load.physics is not None
+        self._is_moving = False
 
     @cached_property
     def engines(self) -> list[Engine]:
@@ -35,18 +38,31 @@ class Twin:
 
     def keep_up(self, rows: int) -> None:
         """Let idle threads work towards the `power` of these rows, which will be asked for."""
-        if self._cohorts[0].load.physics and self._design.table.engine in ("agents", "compiled"):
-            for engine in self.engines:
-                assert isinstance(engine, CompiledThermostats)
-                engine.advance_early(rows - 1)  # The last row's weather may yet be told.
+        if not (self._is_thermal and self._threads.take_errands()) or self._is_moving:
+            return
+        for engine in self.engines:
+            assert isinstance(engine, CompiledThermostats)
+            if engine.steps_done + engine.stretch < rows:  # The last row's weather may yet be told.
+                self._is_moving = True
+                engine.advance_early(self._come_to_rest)
+                return
 
     def power(self, rows: int) -> Floats:
         """In the first so many rows, as shares of nameplate."""
+        self._threads.end_errand()
+        if self._is_moving:  # It was interrupted, and its loads are at no one step.
+            vars(self).pop("engines", None)
+            self._rows_done = 0
         if (steps := rows - self._rows_done) > 0:
+            self._is_moving = True
             powers = [_advance_alone(engine, steps) for engine in self.engines]
             self._power[self._rows_done : rows] = self._design.power_shares @ powers
             self._rows_done = rows
+        self._come_to_rest()
         return self._power[:rows]
+
+    def _come_to_rest(self) -> None:
+        self._is_moving = False
 
 
 def _advance_alone(engine: Engine, steps: int) -> Floats:

@@ -1,5 +1,7 @@
 """The `compiled` engine's loads with real temperatures."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from simulator.common.arrays import Floats, Integers
@@ -50,18 +52,23 @@ class CompiledThermostats(Thermostats):
         self._threads.end_errand()
         end = self.steps_done + steps - sum(map(len, self._early_powers))
         while left := end - self.steps_done:
-            self._keep(self._move_through(0.0, min(left, self._stretch)))
+            self._keep(self._move_through(0.0, min(left, self.stretch)))
         powers, self._early_powers = self._early_powers, []
         return np.concatenate([np.empty(0), *powers])
 
-    def advance_early(self, end: int) -> None:
-        """Have idle threads, if there are any, do a stretch of `advance_alone` before that step."""
-        if self._threads.take_errands() and self.steps_done + self._stretch <= end:
-            arguments, count = self._arguments(0.0, self._stretch), self.cohort.count
-            self._threads.start_errand(advance_thermostats, arguments, count, BLOCK, self._keep)
+    def advance_early(self, when_done: Callable[[], None]) -> None:
+        """Have idle threads do the next `stretch` of `advance_alone`, as their errand."""
+
+        def end(units: Integers) -> None:
+            self._keep(units)
+            when_done()
+
+        arguments = self._arguments(0.0, self.stretch)
+        self._threads.start_errand(advance_thermostats, arguments, self.cohort.count, BLOCK, end)
 
     @property
-    def _stretch(self) -> int:
+    def stretch(self) -> int:
+        """The most steps that the next call of the kernel may take."""
         return min(_STEPS_AT_ONCE, self._steps_per_day - self.steps_done % self._steps_per_day)
 
     def _keep(self, units: Integers) -> None:

@@ -59,8 +59,8 @@ class Threads:
         self._bells: list[SimpleQueue[bool]] = []
 
     def __reduce__(self) -> tuple[type["Threads"], tuple[int]]:
-        """A copy has threads of its own. An engine holds this before its arrays, so that all work
-        has ended by the time that they are copied.
+        """A copy has threads of its own. Whoever gives a chore or an errand holds this before all
+        that it changes, which is thus copied only once the work has ended.
         """
         self._end_chore()
         self.end_errand()
@@ -105,9 +105,12 @@ class Threads:
         self._ring(len(self._bells))
 
     def end_errand(self) -> None:
-        if then := self._after_errand:
-            totals, self._after_errand = self._errand.finish(), None
-            then(totals)
+        """If this fails or is interrupted, the errand's sum is never given."""
+        then, self._after_errand = self._after_errand, None
+        if self._errand.lent is not None:
+            totals = self._errand.finish()
+            if then:
+                then(totals)
 
     def _end_chore(self) -> None:
         if self._job.lent is not None:

@@ -1,3 +1,4 @@
+import atexit
 import os
 import signal
 import sys
@@ -79,6 +80,27 @@ def test_its_error_is_raised_here(helpers, tmp_path):
         once_ready(helpers, flag)
         with pytest.raises(ZeroDivisionError):
             job(0)
+
+
+def test_it_tidies_up_after_itself_and_not_after_us(helpers, tmp_path):
+    ours, its = tmp_path / "ours", tmp_path / "its"
+    atexit.register(ours.touch)
+    with standing_by(lambda: (atexit.register(its.unlink), its.touch()), signed) as job:
+        once_ready(helpers, its)
+        job(1)
+        while helpers().pop().status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.01)
+    atexit.unregister(ours.touch)
+    assert not ours.exists()
+    assert not its.exists()
+
+
+def test_one_that_hangs_in_its_job_is_not_waited_for(helpers, tmp_path, monkeypatch):
+    monkeypatch.setattr("simulator.common.forks._LONGEST_JOB_S", 0.1)
+    flag, parent = tmp_path / "ready", os.getpid()
+    with standing_by(flag.touch, lambda _: os.getpid() == parent or time.sleep(600)) as job:
+        once_ready(helpers, flag)
+        assert job(None)
 
 
 def deaf_and_slow():

@@ -1,10 +1,12 @@
+import itertools
 import signal
 
 import pytest
 
 import controllers
 import simulator
-from tests.studies import pools
+from simulator.fleets.engines.compiled_thermostats import CompiledThermostats
+from tests.studies import pools, thermostats
 
 
 def start(disturb):
@@ -49,3 +51,23 @@ def test_a_second_ctrl_c_stops_at_once_and_the_broken_step_is_explained():
     for attempt in (simulation.step, simulation.finish, simulation.result):
         with pytest.raises(simulator.InputError, match="A step was interrupted"):
             attempt()
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_loads_left_alone_that_were_interrupted_start_again(monkeypatch, threads):
+    """The interruption comes once a stretch of steps has been taken, and before it is counted."""
+    scenario = thermostats("3h", count=20_000, setpoint_c=[19, 23], classes=2)
+    expected, keep, calls = simulator.run(scenario), CompiledThermostats._keep, itertools.count()
+
+    def keep_or_stop(engine, units):
+        if next(calls) == 11:
+            raise KeyboardInterrupt
+        keep(engine, units)
+
+    monkeypatch.setattr(CompiledThermostats, "_keep", keep_or_stop)
+    simulation = simulator.start(scenario, threads=threads)
+    with pytest.raises(KeyboardInterrupt):
+        simulation.finish()
+    result = simulation.finish()
+    assert result.timeseries.equals(expected.timeseries)
+    assert result.loads.equals(expected.loads)

@@ -71,8 +71,12 @@ def test_loads_that_idle_threads_have_taken_ahead_end_as_all_others():
     stepped, early = engine("compiled", loads), engine("compiled", loads, threads=2)
     expected, powers = drive(stepped, np.zeros(700)), [early.advance_alone(10)]
     while early.steps_done < 500:  # Past the end of a day.
-        early.advance_early(600)
+        early.advance_early((done := threading.Event()).set)
+        while not done.is_set():
+            early._threads.take_errands()
+    early.advance_early(done.clear)
     powers.append(early.advance_alone(690))
+    assert not done.is_set()
     assert np.array_equal(np.concatenate(powers), expected)
     np.testing.assert_equal(early.service(slice(None)), stepped.service(slice(None)))
 
