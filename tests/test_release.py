@@ -1,6 +1,6 @@
-"""Release 0.1 as a test: what it saved still opens and reruns, and what it offered is still there.
+"""Each release as a test: what it saved opens and reruns, and what it offered is still there.
 
-`tests/offer.py`, run by that release, made `tests/release_0_1`. Never edit that folder.
+`tests/offer.py`, run by each release, made its folder `tests/release_*`. Never edit those.
 """
 
 import json
@@ -15,9 +15,7 @@ import simulator
 from simulator.cli import main
 from tests import offer
 
-RELEASE = Path(__file__).parent / "release_0_1"
-OFFERED = json.loads((RELEASE / "offer.json").read_text("utf-8"))
-TABLES = ("timeseries", "bands", "loads", "balance", "deliveries", "scores")
+RELEASES = sorted(Path(__file__).parent.glob("release_*"))
 
 # What its manual showed besides `__all__`: the map of equations, and where to register things.
 SHOWN_PATHS = (
@@ -32,6 +30,16 @@ SHOWN_PATHS = (
     "simulator.signals.reading.operators.Operator",
     "simulator.thermal.chain.nominal_rule",
 )
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def offered(release):
+    return json.loads((release / "offer.json").read_text("utf-8"))
 
 
 def summary_keys(folder):
@@ -71,10 +79,10 @@ def test_the_check_of_signatures_tells_an_addition_from_a_break(new, fits):
     assert still_callable(offer.parameters(lambda a, b=1: 0), offer.parameters(new)) == fits
 
 
-def test_every_public_name_takes_the_calls_that_it_took():
+def test_every_public_name_takes_the_calls_that_it_took(offered):
     today = offer.public_names()
-    assert not OFFERED["names"].keys() - today.keys()
-    called = {name: old for name, old in OFFERED["names"].items() if old is not None}
+    assert not offered["names"].keys() - today.keys()
+    called = {name: old for name, old in offered["names"].items() if old is not None}
     assert not [name for name, old in called.items() if not still_callable(old, today[name] or [])]
 
 
@@ -84,49 +92,49 @@ def test_every_import_path_of_its_manual_works(path):
 
 
 @pytest.mark.parametrize("listing", [offer.commands, offer.studies])
-def test_every_command_keeps_its_flags_and_every_study_its_members(listing):
+def test_every_command_keeps_its_flags_and_every_study_its_members(listing, offered):
     today = listing()
-    offered = OFFERED[listing.__name__]
-    assert not [(name, one) for name in offered for one in {*offered[name]} - {*today[name]}]
+    before = offered[listing.__name__]
+    assert not [(name, one) for name in before for one in {*before[name]} - {*today[name]}]
 
 
-def test_every_scenario_key_and_choice_is_kept():
-    assert not {*OFFERED["scenario_keys"]} - {*offer.scenario_keys()}
+def test_every_scenario_key_and_choice_is_kept(offered):
+    assert not {*offered["scenario_keys"]} - {*offer.scenario_keys()}
 
 
-def test_capacity_design_and_signal_keep_their_keys():
-    today = offer.answers(RELEASE / "sweep.toml")
+def test_capacity_design_and_signal_keep_their_keys(release, offered):
+    today = offer.answers(release / "sweep.toml")
     assert not [
-        key for name, keys in OFFERED["answers"].items() for key in {*keys} - {*today[name]}
+        key for name, keys in offered["answers"].items() for key in {*keys} - {*today[name]}
     ]
 
 
 @pytest.mark.parametrize("name", ["run", "sweep"])
-def test_what_it_saved_can_be_reported_on(name, tmp_path):
-    folder = shutil.copytree(RELEASE / name, tmp_path / name)
+def test_what_it_saved_can_be_reported_on(release, name, tmp_path):
+    folder = shutil.copytree(release / name, tmp_path / name)
     with pytest.raises(SystemExit) as leaving:
         main(["report", str(folder)])
     assert leaving.value.code == 0
-    assert f"A small {name} of release 0.1" in (folder / "report.html").read_text("utf-8")
+    assert f"A small {name} of release" in (folder / "report.html").read_text("utf-8")
 
 
-def test_its_run_opens_and_reruns_with_every_column_and_figure():
-    opened = simulator.load_result(RELEASE / "run")
-    rerun = simulator.run(RELEASE / "run" / "scenario.toml")
-    for name in TABLES:
-        saved = pd.read_parquet(RELEASE / "run" / f"{name}.parquet")
+def test_its_run_opens_and_reruns_with_every_column_and_figure(release):
+    opened = simulator.load_result(release / "run")
+    rerun = simulator.run(release / "run" / "scenario.toml")
+    for path in (release / "run").glob("*.parquet"):
+        name, saved = path.stem, pd.read_parquet(path)
         pd.testing.assert_frame_equal(getattr(opened, name)[saved.columns], saved)
         assert getattr(rerun, name)[saved.columns].shape == saved.shape
     # Figures may be corrected, but the need and its bands are the scenario's own.
     pd.testing.assert_frame_equal(rerun.bands[opened.bands.columns], opened.bands)
-    assert not summary_keys(RELEASE / "run") - {"files"} - offer.leaves(rerun.summary)
+    assert not summary_keys(release / "run") - {"files"} - offer.leaves(rerun.summary)
 
 
-def test_its_sweep_reruns_with_the_same_seeds_and_every_column_and_figure(tmp_path):
-    saved = pd.read_parquet(RELEASE / "sweep" / "sweep.parquet")
-    rerun = simulator.sweep(RELEASE / "sweep" / "scenario.toml", workers=1, out=tmp_path)
+def test_its_sweep_reruns_with_the_same_seeds_and_every_column_and_figure(release, tmp_path):
+    saved = pd.read_parquet(release / "sweep" / "sweep.parquet")
+    rerun = simulator.sweep(release / "sweep" / "scenario.toml", workers=1, out=tmp_path)
     assert not {*saved} - {*rerun}
     assert rerun["error"].isna().all()
     same = ["fleets.pools.count", "replicate", "seed", "fleet"]
     pd.testing.assert_frame_equal(rerun[same], saved[same])
-    assert not summary_keys(RELEASE / "sweep") - summary_keys(tmp_path)
+    assert not summary_keys(release / "sweep") - summary_keys(tmp_path)

@@ -1,0 +1,19 @@
+"""The bundled studies give the figures that are pinned, on any number of threads."""
+
+import json
+
+import pytest
+
+from tests.pinned.figures import PINNED, SHORT_RUNS, SHORT_SWEEPS, figures_of
+
+FIGURES = json.loads(PINNED.read_text("utf-8"))
+
+
+@pytest.mark.parametrize("study", SHORT_RUNS | SHORT_SWEEPS)
+def test_a_short_run_gives_the_pinned_figures(study):
+    # Processors round differently, which can turn the odd draw of a single load.
+    assert figures_of(study, threads=2) == pytest.approx(FIGURES[study], rel=0.01, abs=1e-4)
+
+
+def test_the_figures_do_not_depend_on_the_threads():
+    assert figures_of("contingency", threads=1) == figures_of("contingency", threads=3)
