@@ -10,9 +10,9 @@ from simulator.common.old_paths import keep_old_paths
 
 if TYPE_CHECKING:
     from simulator.common.errors import InputError
+    from simulator.fleets.core.fleet_table import Fleet
+    from simulator.fleets.core.load_class import LoadClass
     from simulator.fleets.extensions import Extensions
-    from simulator.fleets.loads.fleet_table import Fleet
-    from simulator.fleets.loads.load_class import LoadClass
     from simulator.signals.signal import Signal
     from simulator.signals.source import read_signal
     from simulator.signals.weather.source import read_weather
@@ -48,8 +48,8 @@ __all__ = [
 _MODULES = {
     "common.errors": ("InputError",),
     "fleets.extensions": ("Extensions",),
-    "fleets.loads.fleet_table": ("Fleet",),
-    "fleets.loads.load_class": ("LoadClass",),
+    "fleets.core.fleet_table": ("Fleet",),
+    "fleets.core.load_class": ("LoadClass",),
     "studies.result": ("Result", "load_result"),
     "studies.run": ("run", "start"),
     "signals.signal": ("Signal",),

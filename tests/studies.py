@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 import simulator
+from simulator.fleets.core.engines import build_engine
+from simulator.fleets.core.threads import Threads
 from simulator.fleets.design import design_fleet
-from simulator.fleets.engines.registry import build_engine
-from simulator.fleets.engines.threads import Threads
-from simulator.fleets.loads.registry import LOADS
+from simulator.fleets.registry import LOADS
 from simulator.fleets.surroundings import TIMELESS, Surroundings
 from simulator.signals.weather.synthetic import synthetic_weather
 

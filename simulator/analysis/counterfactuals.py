@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from simulator.analysis.balance import Balance, balance_of
 from simulator.analysis.trace import Figures, trace_of
+from simulator.fleets.core.fleet_table import Fleet
+from simulator.fleets.core.link import Channel, Meter
+from simulator.fleets.core.threads import Threads
 from simulator.fleets.design import FleetDesign
-from simulator.fleets.engines.threads import Threads
-from simulator.fleets.loads.fleet_table import Fleet
-from simulator.fleets.loads.link import Channel, Meter
 from simulator.grid.model import GridModel
 
 

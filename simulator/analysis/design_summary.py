@@ -9,8 +9,8 @@ from typing import Any
 from controllers import Feedback, Plant, loop_margins
 from simulator.common.errors import InputError
 from simulator.common.forks import side_by_side
+from simulator.fleets.core.own import OwnLoad
 from simulator.fleets.design import FleetDesign
-from simulator.fleets.engines.own import OwnLoad
 
 # Most of a design's work is done near zero, so the points crowd there.
 _SHARES_OF_THE_RANGE = (1.0, 0.1, 0.01)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from simulator.common.fields import DAY_S
-from simulator.fleets.engines.commands import LEAVE
-from simulator.fleets.engines.compiled import compiled_engine
-from simulator.fleets.engines.compiled_thermostats import CompiledThermostats
-from simulator.fleets.engines.records import Columns, IndividualLoads
-from simulator.fleets.engines.thermostat_records import Thermostats
-from simulator.fleets.engines.threads import Threads
+from simulator.fleets.core.records import Columns, IndividualLoads
+from simulator.fleets.core.threads import Threads
+from simulator.fleets.markov.compiled import compiled_engine
+from simulator.fleets.tcl.commands import LEAVE
+from simulator.fleets.tcl.compiled_thermostats import CompiledThermostats
+from simulator.fleets.tcl.thermostat_records import Thermostats
 from simulator.grid.fleet_agent import FleetAgent
 from simulator.grid.twin import MOST_LOADS
 

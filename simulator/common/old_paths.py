@@ -7,7 +7,9 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _MOVED = {
-    f"simulator.{name}": f"simulator.fleets.{name}" for name in ("loads", "thermal", "engines")
+    "simulator.loads.registry": "simulator.fleets.registry",
+    "simulator.loads": "simulator.fleets.tcl",
+    "simulator.thermal": "simulator.fleets.tcl",
 }
 
 

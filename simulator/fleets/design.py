@@ -23,12 +23,12 @@ from controllers.restless import RestlessPlant
 from controllers.rivals.request import PASS_ON, Obedient
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
-from simulator.fleets.engines.draws import Draws
-from simulator.fleets.engines.own import OwnLoad
-from simulator.fleets.engines.protocol import Cohort
+from simulator.fleets.core.belief import as_believed
+from simulator.fleets.core.draws import Draws
+from simulator.fleets.core.fleet_table import Fleet
+from simulator.fleets.core.own import OwnLoad
+from simulator.fleets.core.protocol import Cohort
 from simulator.fleets.extensions import Extensions, known_controls, known_designs, known_laws
-from simulator.fleets.loads.belief import as_believed
-from simulator.fleets.loads.fleet_table import Fleet
 from simulator.fleets.surroundings import TIMELESS, Surroundings
 
 _MOST_WEIGHED = 100_000  # Loads whose nameplates give the mean: to 0.1%, if there are more.

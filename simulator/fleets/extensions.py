@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from controllers import DESIGNS, LAWS, SCHEMES, NominalModel, Scheme
-from simulator.fleets.loads.fleet_table import RANDOMIZED, Fleet
-from simulator.fleets.loads.registry import LOADS, fleet_table_for
+from simulator.fleets.core.fleet_table import RANDOMIZED, Fleet
+from simulator.fleets.registry import LOADS, fleet_table_for
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ import numpy as np
 
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
+from simulator.fleets.core.agents import Agents
+from simulator.fleets.core.draws import Purpose
+from simulator.fleets.core.engines import build_engine
+from simulator.fleets.core.threads import Threads
 from simulator.fleets.design import FleetDesign
-from simulator.fleets.engines.agents import Agents
-from simulator.fleets.engines.draws import Purpose
-from simulator.fleets.engines.registry import build_engine
-from simulator.fleets.engines.threads import Threads
 from simulator.grid.fixture import Fixture
 from simulator.grid.twin import Twin
 

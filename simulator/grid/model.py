@@ -9,7 +9,7 @@ from mesa.agent import AgentSet
 
 from simulator.common.errors import InputError, fleet_among
 from simulator.common.progress import tracked
-from simulator.fleets.engines.threads import Threads
+from simulator.fleets.core.threads import Threads
 from simulator.grid.authority import BalancingAuthority
 from simulator.grid.fleet_agent import FleetAgent
 from simulator.grid.frequency import FrequencyModel

@@ -9,12 +9,12 @@ import numpy as np
 from controllers.rivals import ClassFacts, FleetFacts, Loads, Orders, Scheme, Situation
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
+from simulator.fleets.core.agents import Agents
+from simulator.fleets.core.draws import Purpose
 from simulator.fleets.design import FleetDesign
-from simulator.fleets.engines.agents import Agents
-from simulator.fleets.engines.commands import LEAVE, OFF, ON
-from simulator.fleets.engines.draws import Purpose
-from simulator.fleets.engines.thermostat_records import Thermostats
-from simulator.fleets.loads.thermostat import Thermostat
+from simulator.fleets.tcl.commands import LEAVE, OFF, ON
+from simulator.fleets.tcl.thermostat import Thermostat
+from simulator.fleets.tcl.thermostat_records import Thermostats
 from simulator.grid.fleet_agent import FleetAgent
 
 

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from simulator.common.arrays import Floats, clip
-from simulator.fleets.trips.cuts import Cut, Interval
-from simulator.fleets.trips.registry import engine_cut, mean_field_cuts
-from simulator.fleets.trips.relays import Relays
+from simulator.fleets.core.cut_registry import engine_cut, mean_field_cuts
+from simulator.fleets.core.cuts import Cut, Interval
+from simulator.fleets.core.relays import Relays
 from simulator.grid.clock import Clock
 from simulator.grid.control_loop import ControlLoop
 from simulator.grid.fleet_agent import FleetAgent

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from simulator.common.arrays import rms
-from simulator.fleets.loads.fleet_table import RANDOMIZED
+from simulator.fleets.core.fleet_table import RANDOMIZED
 from simulator.reporting.answer import Grid
 from simulator.reporting.words import (
     NOTABLY_MORE,

@@ -7,7 +7,7 @@ from pydantic import Field, SerializeAsAny, field_validator
 
 from simulator.common.errors import InputError, suggest
 from simulator.common.fields import HOUR_S, Seconds, Table, Whole
-from simulator.fleets.loads.fleet_table import Fleet
+from simulator.fleets.core.fleet_table import Fleet
 from simulator.scenario.grid_tables import (
     LOW_BAND,
     Authority,

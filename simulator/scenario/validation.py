@@ -6,6 +6,8 @@ from typing import Any
 from simulator.common.errors import InputError, suggest
 from simulator.common.fields import fold_name
 from simulator.common.table_errors import SomeTable, shown, validate_table
+from simulator.fleets.core.belief import as_believed
+from simulator.fleets.core.fleet_table import Fleet
 from simulator.fleets.extensions import (
     Extensions,
     known_controls,
@@ -13,8 +15,6 @@ from simulator.fleets.extensions import (
     known_laws,
     known_loads,
 )
-from simulator.fleets.loads.belief import as_believed
-from simulator.fleets.loads.fleet_table import Fleet
 from simulator.scenario.grid_tables import RESOURCES
 from simulator.scenario.schema import FORMAT, Scenario, completed
 

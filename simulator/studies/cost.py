@@ -7,8 +7,8 @@ import psutil
 
 from simulator.common.errors import InputError
 from simulator.common.fields import format_duration
-from simulator.fleets.loads.electric_vehicle import ElectricVehicle
-from simulator.fleets.loads.fleet_table import RANDOMIZED, Fleet
+from simulator.fleets.core.fleet_table import RANDOMIZED, Fleet
+from simulator.fleets.ev.electric_vehicle import ElectricVehicle
 from simulator.grid.clock import Clock
 from simulator.scenario.schema import Scenario
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simulator.analysis.design_summary import design_summary
+from simulator.fleets.core.threads import one_blas_thread
 from simulator.fleets.design import FleetDesign, design_fleet
-from simulator.fleets.engines.threads import one_blas_thread
 from simulator.fleets.extensions import Extensions
 from simulator.results.formats import jsonable
 from simulator.scenario.loading import ScenarioSource, load_scenario

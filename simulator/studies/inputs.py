@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from simulator.fleets.core.fleet_table import Fleet
 from simulator.fleets.design import FleetDesign, design_fleet
 from simulator.fleets.extensions import Extensions
-from simulator.fleets.loads.fleet_table import Fleet
 from simulator.fleets.surroundings import Surroundings
 from simulator.scenario.loading import ScenarioSource, load_scenario
 from simulator.scenario.schema import Scenario

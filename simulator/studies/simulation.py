@@ -14,7 +14,7 @@ from simulator.analysis.counterfactuals import Reruns
 from simulator.common.errors import InputError, fleet_among
 from simulator.common.interrupts import ctrl_c_held
 from simulator.common.table_errors import shown
-from simulator.fleets.engines.threads import Threads, one_blas_thread
+from simulator.fleets.core.threads import Threads, one_blas_thread
 from simulator.grid.model import GridModel
 from simulator.grid.setup import GridSetup, grid_setup
 from simulator.studies.inputs import Study

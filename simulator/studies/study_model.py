@@ -10,7 +10,7 @@ import mesa
 import numpy as np
 
 from simulator.common.errors import InputError
-from simulator.fleets.engines.threads import Threads
+from simulator.fleets.core.threads import Threads
 from simulator.fleets.extensions import Extensions
 from simulator.grid.model import GridModel
 from simulator.scenario.loading import ScenarioSource

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from simulator.common.errors import InputError
 from simulator.common.fields import DAY_S, HOUR_S, format_duration
-from simulator.fleets.loads.fleet_table import Fleet
-from simulator.fleets.loads.link import Channel, Meter
-from simulator.fleets.loads.pool import Pool
+from simulator.fleets.core.fleet_table import Fleet
+from simulator.fleets.core.link import Channel, Meter
+from simulator.fleets.markov.pool import Pool
 from simulator.grid.clock import Clock, clock_for
 from simulator.scenario.schema import Scenario
 from simulator.signals.signal import Signal

@@ -11,13 +11,13 @@ from typing import Literal, get_args, get_origin
 
 from simulator.common.fields import Table, format_duration
 from simulator.common.table_errors import allowed_range, keys_of
-from simulator.fleets.loads.fleet_table import Fleet
-from simulator.fleets.loads.house import House
-from simulator.fleets.loads.link import Channel, Meter, Pin
-from simulator.fleets.loads.pool import Pool
-from simulator.fleets.loads.registry import LOADS
-from simulator.fleets.loads.thermostat import Thermostat
-from simulator.fleets.trips.settings import FrequencyResponse
+from simulator.fleets.core.fleet_table import Fleet
+from simulator.fleets.core.link import Channel, Meter, Pin
+from simulator.fleets.core.trip_settings import FrequencyResponse
+from simulator.fleets.markov.pool import Pool
+from simulator.fleets.registry import LOADS
+from simulator.fleets.tcl.house import House
+from simulator.fleets.tcl.thermostat import Thermostat
 from simulator.scenario.grid_tables import RESOURCES, Authority, Bands, Frequency, Resource
 from simulator.scenario.schema import Scenario, Sweep
 from simulator.signals.sessions.settings import SessionSettings

@@ -9,13 +9,13 @@ from typing import Any
 import mesa
 
 from simulator.common.fields import DAY_S
+from simulator.fleets.core.engines import build_engine
+from simulator.fleets.core.protocol import Cohort
+from simulator.fleets.core.threads import Threads, one_blas_thread
 from simulator.fleets.design import design_fleet
-from simulator.fleets.engines.compiled import compiled_engine
-from simulator.fleets.engines.protocol import Cohort
-from simulator.fleets.engines.registry import build_engine
-from simulator.fleets.engines.threads import Threads, one_blas_thread
 from simulator.fleets.extensions import Extensions
-from simulator.fleets.loads.registry import LOADS
+from simulator.fleets.markov.compiled import compiled_engine
+from simulator.fleets.registry import LOADS
 from simulator.fleets.surroundings import TIMELESS, Surroundings
 from simulator.signals.weather.synthetic import synthetic_weather
 from simulator.studies.benchmark.measures import Measure, Trial

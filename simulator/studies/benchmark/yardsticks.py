@@ -6,12 +6,12 @@ The NumPy versions keep the same records as the engines, and are tested to behav
 import mesa
 import numpy as np
 
-from simulator.fleets.engines import start
-from simulator.fleets.engines.protocol import Cohort
-from simulator.fleets.engines.records import NEVER
-from simulator.fleets.engines.thermostat_start import opening_states
-from simulator.fleets.thermal.density import switch_probabilities
-from simulator.fleets.thermal.physics import LATTICE_POINTS, ThermalPhysics
+from simulator.fleets.core.protocol import Cohort
+from simulator.fleets.core.records import NEVER
+from simulator.fleets.markov import start
+from simulator.fleets.tcl.density import switch_probabilities
+from simulator.fleets.tcl.physics import LATTICE_POINTS, ThermalPhysics
+from simulator.fleets.tcl.thermostat_start import opening_states
 
 
 class _Switches:

@@ -9,8 +9,8 @@ from controllers import Family, adjoint_product
 from controllers.markov import unreachable_pair
 from simulator.analysis.design_summary import default_zetas
 from simulator.common.arrays import Floats
-from simulator.fleets.loads.air_conditioner import AirConditioner
-from simulator.fleets.thermal.physics import ThermalPhysics
+from simulator.fleets.tcl.air_conditioner import AirConditioner
+from simulator.fleets.tcl.physics import ThermalPhysics
 from simulator.reporting.words import number
 from simulator.studies.paper.examples import (
     POOL_DESIGNS,

@@ -9,7 +9,7 @@ import numpy as np
 from controllers import Family, Plant
 from simulator.fleets.design import design_fleet
 from simulator.fleets.extensions import Extensions
-from simulator.fleets.loads.registry import LOADS
+from simulator.fleets.registry import LOADS
 
 POOL_DESIGNS = {"ipd": "IPD", "spd": "SPD", "myopic": "myopic"}
 THERMOSTAT_ZETAS = (-6.0, -3.0, 0.0, 3.0, 6.0)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from simulator.fleets.engines.threads import one_blas_thread
+from simulator.fleets.core.threads import one_blas_thread
 from simulator.grid.setup import grid_setup
 from simulator.reporting import design_plots, style
 from simulator.reporting.page import Picture

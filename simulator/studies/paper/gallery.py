@@ -5,7 +5,7 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
-from simulator.fleets.engines.threads import one_blas_thread
+from simulator.fleets.core.threads import one_blas_thread
 from simulator.grid.dispatch.registry import DISPATCHES
 from simulator.reporting import style
 from simulator.reporting.answer import OWNERS, Answer

@@ -14,7 +14,7 @@ from simulator.common.errors import InputError
 from simulator.common.paths import user_path
 from simulator.common.progress import tracked
 from simulator.common.table_errors import validate_table
-from simulator.fleets.engines.threads import one_blas_thread
+from simulator.fleets.core.threads import one_blas_thread
 from simulator.fleets.extensions import Extensions
 from simulator.results import storage
 from simulator.results.data import SweepData

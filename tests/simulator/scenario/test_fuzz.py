@@ -14,7 +14,7 @@ import pytest
 import simulator
 from simulator.common.fields import format_duration
 from simulator.common.table_errors import inner_table, keys_of
-from simulator.fleets.loads.registry import LOADS
+from simulator.fleets.registry import LOADS
 from simulator.scenario.grid_tables import RESOURCES
 from simulator.scenario.loading import load_scenario
 from simulator.scenario.schema import Scenario

@@ -1,0 +1,1 @@
+"""What every kind of load shares: its table, the `LoadModel` protocol, draws and records."""

@@ -1,1 +1,0 @@
-"""Ways to advance one class of identical loads by one broadcast."""

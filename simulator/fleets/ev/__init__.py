@@ -1,0 +1,1 @@
+"""Electric vehicles that charge at home."""

@@ -1,1 +1,0 @@
-"""The kinds of load. Each is a fleet's table in a scenario, and builds its own nominal model."""

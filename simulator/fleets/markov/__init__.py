@@ -1,0 +1,1 @@
+"""Loads that are a Markov chain, such as pool pumps."""

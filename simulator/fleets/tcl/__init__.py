@@ -1,0 +1,1 @@
+"""Thermostatically controlled loads (TCLs): cooling, heating, fridges and water heaters."""

@@ -1,0 +1,131 @@
+"""A density of physical thermostats over mode, strain, stored strain and lockout.
+
+The paper's chain loses heat at the edges of its lattice, so it mispredicts real temperatures. This
+density keeps the strain in fine cells, and includes the thermostat's override. It is moved afresh
+at each broadcast, so the weather may be anything.
+"""
+
+import copy
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from simulator.common.arrays import Floats
+from simulator.fleets.tcl import transport
+from simulator.fleets.tcl.cells import build_cells
+from simulator.fleets.tcl.compiled_motion import table_of
+from simulator.fleets.tcl.motion import Conditions, Traits
+from simulator.fleets.tcl.paths import PATH_TYPE, Timing, slot_after
+from simulator.fleets.tcl.physics import LATTICE_POINTS, ThermalPhysics
+from simulator.fleets.tcl.row_arithmetic import LANES
+from simulator.fleets.tcl.transport import FIRST_SLOT, NOTE_TYPE, Sheets
+
+
+def switch_probabilities(decision: Floats) -> Floats:
+    """From R_ζ, the probability of choosing the other mode, by mode and stored strain."""
+    return np.array([decision[:LATTICE_POINTS, 1], decision[LATTICE_POINTS:, 0]])
+
+
+class Density:
+    """Equally many loads of each class, under one rule. Powers are shares of their nameplate.
+
+    Each step is `survey`, any number of `next_power`, and then `advance`. It begins with the loads
+    spread evenly over the band, at the duty of the design day.
+    """
+
+    def __init__(self, classes: Sequence[ThermalPhysics], gamma: float, across: int) -> None:
+        self.classes, first = classes, classes[0]
+        self.cells = cells = build_cells(across, min(each.edge_c for each in classes))
+        ticks, lockout_ticks = first.steps_per_broadcast, (first.min_off_steps, first.min_on_steps)
+        self._timing = Timing(ticks, lockout_ticks, float(first.noise_c), float(gamma))
+        self._table = table_of(classes)
+        self._total_kw = sum(each.nameplate_kw for each in classes)
+        shares, sizes = np.transpose([kind for kind in first.draws.sizes if kind[0]])
+        self._draws = np.array([self._drawn_to(each, sizes) for each in classes]), shares.copy()
+
+        slots = max(lockout_ticks) and (max(lockout_ticks) + ticks - 2) // ticks + 1
+        rows = len(classes), 2 * cells.centre.size
+        held = np.zeros((*rows, FIRST_SLOT + -(-slots // LANES) * LANES))
+        notes, paths = np.zeros(rows, NOTE_TYPE), np.zeros((*rows, 2), PATH_TYPE)
+        self.sheets = Sheets(held, held.copy(), notes, paths, np.zeros(len(classes)))
+        self._now = Conditions()
+        self.fill(self._spread_evenly())
+
+    @property
+    def shares(self) -> Floats:
+        """Of each class's loads: by class, mode, cell, and the columns that `transport` gives."""
+        held = self.sheets.held
+        return held.reshape(len(held), 2, -1, held.shape[2])
+
+    def fill(self, shares: Floats) -> None:
+        self.shares[:] = shares
+        self.sheets.notes["is_held"] = self.sheets.held.any(axis=2)
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.sheets = copy.deepcopy(self.sheets)
+        return twin
+
+    def survey(self, now: Conditions) -> None:
+        """Prepare for a broadcast interval in those conditions."""
+        if now[:-1] != self._now[:-1] or self.classes[0].has_mass:  # Draws change no path.
+            self.sheets.notes["is_charted"] = False
+        self._now = now
+        self._idle_kw, slopes_kw = transport.survey(
+            self.sheets, self._table, *self._draws, self.cells, self._timing, now
+        )
+        self._slopes_kw = slopes_kw[:, :LATTICE_POINTS].ravel()
+
+    def next_power(self, switching: Floats) -> float:
+        return (self._idle_kw + float(self._slopes_kw @ switching.ravel())) / self._total_kw
+
+    def advance(self, switching: Floats) -> float:
+        """Returns the variance of one load's power in the interval."""
+        total = transport.carry(
+            self.sheets, self._table, self.cells, self._timing, self._now, switching
+        )
+        return max(total, 0.0) * len(self.classes) / self._total_kw**2
+
+    @property
+    def conditions(self) -> Conditions:
+        """Those that were surveyed."""
+        return self._now
+
+    @property
+    def stoppable_power(self) -> float:
+        """Of the running loads whose `min_off` would end within the band."""
+        running_kw = Traits(*self._table).nameplate_kw * self._now.running_power
+        return float(running_kw @ self._stoppable().sum(axis=(1, 2))) / self._total_kw
+
+    def stopped(self) -> tuple[Floats, Floats]:
+        """`shares` in two parts, were those loads to stop now: those then off, and the rest."""
+        off, on, stopping = self.shares.copy(), np.zeros(self.shares.shape), self._stoppable()
+        on[:, 1], off[:, 1] = off[:, 1] - stopping, 0
+        slot, cells = slot_after(self._timing, 0, 0), np.arange(self.cells.centre.size)
+        columns = self.cells.lattice_point if slot < 0 else FIRST_SLOT + slot
+        off[:, 0, cells, columns] += stopping.sum(axis=2)
+        return off, on
+
+    def _stoppable(self) -> Floats:
+        may_choose = self.sheets.notes["may_choose"].reshape(self.shares.shape[:3])[:, 1, :, None]
+        return np.asarray(self.shares[:, 1] * may_choose / self._timing.gamma)
+
+    @property
+    def surveyed(self) -> Floats:
+        """The share of each class's loads in each mode and cell."""
+        notes = self.sheets.notes
+        return np.asarray(notes["free"] + notes["locked"]).reshape(len(notes), 2, -1)
+
+    def _drawn_to(self, physics: ThermalPhysics, sizes: Floats) -> Floats:
+        centre, draws = self.cells.centre, physics.draws
+        replaced = np.minimum(sizes * draws.tank_share, 1)[:, None]
+        mixed = centre + replaced * (draws.inlet_strain_c / physics.edge_c - centre)
+        return np.asarray(np.interp(mixed, centre[:-1], np.arange(centre.size - 1)))
+
+    def _spread_evenly(self) -> Floats:
+        inside, shares = np.flatnonzero(np.abs(self.cells.centre) < 1), np.zeros(self.shares.shape)
+        for own, physics in zip(shares, self.classes, strict=True):
+            duty = min(max(physics.mean_drift_c(0) / physics.pull_c, 0), 1)
+            own[:, inside, self.cells.lattice_point[inside]] = [[1 - duty], [duty]]
+        return shares / inside.size

@@ -1,0 +1,235 @@
+"""What air conditioners, refrigerators and water heaters share (the paper's section 4.2)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+
+from controllers import NominalModel, nominal_model_with_nature
+from simulator.common.fields import HOUR_S, AnyCase, Number, Ranged, Seconds, fold_name, ranged
+from simulator.fleets.core.fleet_table import Broadcast, Fleet, SamplingRate
+from simulator.fleets.core.load_class import ChainGuards, LoadClass
+from simulator.fleets.tcl.physics import LATTICE_POINTS, ThermalPhysics, WaterDraws
+from simulator.fleets.tcl.thermostat_checks import check_physics
+from simulator.fleets.tcl.variety import Variety
+
+WEATHER = "weather"
+
+
+def _degrees_or_weather(value: object, as_degrees: ValidatorFunctionWrapHandler) -> object:
+    if not isinstance(value, str) or any(map(str.isdigit, value)):
+        return as_degrees(value)
+    if fold_name(value) != WEATHER:
+        raise ValueError('must be a number, a range written [low, high], or "weather"')
+    return WEATHER
+
+
+Celsius = Annotated[Ranged, ranged(-60, 100)]
+Ambient = Annotated[Ranged | str, ranged(-60, 100), WrapValidator(_degrees_or_weather)]
+Deadband = Annotated[Ranged, ranged(0.05, 30)]
+Cop = Annotated[Ranged, ranged(0.1, 20)]
+Positive = Annotated[Ranged, ranged(1e-3, 1e4)]
+PhysicsStep = Annotated[Seconds, Field(alias="physics_step", ge=0.1, le=300)]
+
+_ROUNDING_S = 1e-6
+
+
+class Thermostat(Fleet):
+    """On/off loads that hold a temperature within a deadband."""
+
+    guard_keys = ("min_on_s", "min_off_s")
+    heats: ClassVar[bool] = False
+    is_outdoors: ClassVar[bool] = False
+    """Whether it follows the scenario's weather unless told otherwise."""
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+
+    preset: Annotated[Literal["home"], AnyCase] | None = None
+    """Other defaults: `home` gives the variety, lockouts and habits of real homes."""
+    broadcast_s: Broadcast = 20
+    """The time between broadcasts of ζ (the paper's)."""
+    gamma: SamplingRate = 1 / 3
+    """The chance γ that a load samples at a broadcast (the paper's)."""
+    model: Annotated[Literal["physical", "chain"], AnyCase] = "physical"
+    """Continuous temperatures with the thermostat's override, or the paper's Markov chain."""
+    thermal: Annotated[Literal["exponential", "drift"], AnyCase] = "exponential"
+    """The paper's two thermal models; `drift` keeps the rates that hold at the setpoint."""
+    nature: Annotated[Literal["physics", "monte_carlo", "log"], AnyCase] = "physics"
+    """Where Q₀ comes from: computed, simulated, or measured in `log_file`."""
+    log_file: str | None = None
+    """A table with columns of time, temperature and mode, relative to the scenario file."""
+    setpoint_c: Celsius
+    """The middle of the deadband."""
+    deadband_c: Deadband
+    """The deadband's whole width."""
+    ambient_c: Ambient
+    """The temperature around the load, or `weather`, which is a house's default given [weather]."""
+    design_c: Number | None = Field(default=None, ge=-60, le=100)
+    """With weather, the ambient that the rule is designed for; by default `ambient_c`'s default."""
+    resistance_c_per_kw: Positive
+    """Thermal resistance R."""
+    capacitance_kwh_per_c: Positive
+    """Thermal capacitance C."""
+    heat_kw: Positive
+    """Heat moved while running."""
+    cop: Cop
+    """Heat moved for each unit of electricity: nameplate is `heat_kw` over this."""
+    physics_step_s: PhysicsStep
+    """The longest step of the physics; it is shortened to divide the broadcast."""
+    noise_c: Number = Field(default=1e-3, ge=0)
+    """The standard deviation of the temperature's noise in one `physics_step` (the paper's)."""
+    min_on_s: Seconds = Field(default=0, alias="min_on")
+    """A guard: the compressor's shortest run."""
+    min_off_s: Seconds = Field(default=0, alias="min_off")
+    """A guard: the compressor's shortest rest."""
+
+    @property
+    def physics_steps(self) -> int:
+        return _steps_covering(self.broadcast_s, self.physics_step_s) * (self.model == "physical")
+
+    @property
+    def conserves_heat(self) -> bool:
+        return self.model == "physical"
+
+    @property
+    def follows_weather(self) -> bool:
+        return self.ambient_c == WEATHER
+
+    @property
+    def can_vary_each(self) -> bool:
+        return self.model == "physical"
+
+    @classmethod
+    def defaults_with_weather(cls) -> dict[str, Any]:
+        return {"ambient_c": WEATHER} if cls.is_outdoors else {}
+
+    def load_class(self, values: Mapping[str, float]) -> LoadClass:
+        physics, variety = self.physics(values), self._variety(values)
+        physical = self.model == "physical"
+        bounds = {
+            "shortest_on_s": (self.min_on_s - _ROUNDING_S, math.inf),
+            "shortest_off_s": (self.min_off_s - _ROUNDING_S, math.inf),
+        }
+        if variety or not physics.is_steady:
+            widest = variety.corners if variety else physics
+            bounds["excursion_c"] = (0, float(np.max(widest.overshoot_in_any_weather_c)))
+        elif physical:
+            bounds["excursion_c"] = (0, physics.overshoot_c)
+        return LoadClass(
+            self._nominal_model(replace(physics, min_on_steps=0, min_off_steps=0)),
+            nameplate_kw=physics.nameplate_kw,
+            parameters={key: values[key] for key in self.ranges},
+            physics=physics if physical else None,
+            guards=self._chain_lockout() if self.has_guards and not physical else None,
+            bounds=bounds,
+            variety=variety,
+        )
+
+    def physics(self, values: Mapping[str, Any]) -> ThermalPhysics:
+        """Θ ← Θ + (1 − ϱ)(Θ_a − Θ − m Θ_g), with ϱ = exp(−step / RC) and Θ_g = R × heat."""
+        steps = _steps_covering(self.broadcast_s, self.physics_step_s)
+        step_s = self.broadcast_s / steps
+        resistance = values["resistance_c_per_kw"]
+        leak = settled_share(step_s / (resistance * values["capacitance_kwh_per_c"] * HOUR_S))
+        design_c = None
+        if self.follows_weather:
+            design_c = values.get("design_c", type(self).model_fields["ambient_c"].default)
+        ambient_c = values.get("ambient_c", design_c)
+        return ThermalPhysics(
+            decay=1 - leak if self.thermal == "exponential" else 1.0,
+            rise_c=leak * (ambient_c - values["setpoint_c"]) * (-1 if self.heats else 1),
+            pull_c=leak * resistance * values["heat_kw"],
+            noise_c=self.noise_c * math.sqrt(step_s / self.physics_step_s),
+            step_s=step_s,
+            steps_per_broadcast=steps,
+            deadband_c=values["deadband_c"],
+            setpoint_c=values["setpoint_c"],
+            heats=self.heats,
+            draws=self.water_draws(values),
+            min_on_steps=_steps_covering(self.min_on_s, step_s),
+            min_off_steps=_steps_covering(self.min_off_s, step_s),
+            nameplate_kw=values["heat_kw"] / values["cop"],
+            design_c=design_c,
+        )
+
+    def water_draws(self, values: Mapping[str, Any]) -> WaterDraws:
+        return WaterDraws()
+
+    def check_extremes(self, physics: ThermalPhysics) -> None:
+        """Refuse what no single load may have. The fields may be arrays."""
+
+    def check_is_physical(self, feature: str) -> None:
+        if self.model == "chain" or self.thermal == "drift":
+            raise ValueError(f'needs model = "physical" and thermal = "exponential" for {feature}')
+
+    def _variety(self, middle: Mapping[str, float]) -> Variety | None:
+        return Variety(middle, self.ranges, self.physics) if self.varies_each else None
+
+    def _nominal_model(self, physics: ThermalPhysics) -> NominalModel:
+        if self.log_file is None:
+            return _cached_chain(physics, self.gamma, self.nature)
+        return _chain(physics, self.gamma, self.nature, self.log_file)  # The file may change.
+
+    def _chain_lockout(self) -> ChainGuards:
+        states = 2 * LATTICE_POINTS
+        same_strain_other_mode = (np.arange(states) + LATTICE_POINTS) % states
+        return ChainGuards(
+            overruled=np.tile(same_strain_other_mode, (states, 1)),
+            min_on_steps=_steps_covering(self.min_on_s, self.broadcast_s),
+            min_off_steps=_steps_covering(self.min_off_s, self.broadcast_s),
+        )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_preset(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        given = {fold_name(key): value for key, value in table.items()}
+        preset = cls.presets.get(str(fold_name(given.get("preset"))), {})
+        return {key: value for key, value in preset.items() if key not in given} | table
+
+    @model_validator(mode="after")
+    def _check_thermostat(self) -> Self:
+        if (self.nature == "log") != (self.log_file is not None):
+            raise ValueError('needs nature = "log" and log_file together, or neither')
+        if self.follows_weather:
+            self.check_is_physical('ambient_c = "weather"; or give ambient_c a number')
+        for values in self.class_values():
+            physics, variety = self.physics(values), self._variety(values)
+            self.check_extremes(variety.corners if variety else physics)
+            check_physics(physics, self.gamma)
+        return self
+
+
+def settled_share(time_constants: Any) -> Any:
+    """1 − exp(−t / τ). For one load it is a plain float, which Python adds far sooner."""
+    expm1 = np.expm1 if isinstance(time_constants, np.ndarray) else math.expm1
+    return -expm1(-time_constants)
+
+
+def _steps_covering(duration_s: float, step_s: float) -> int:
+    return math.ceil(round(duration_s / step_s, 9))
+
+
+def _chain(
+    physics: ThermalPhysics, gamma: float, nature: str, log_file: str | None = None
+) -> NominalModel:
+    # Imported here so that reading a scenario does not load SciPy and pandas.
+    from simulator.fleets.tcl import chain
+
+    if log_file is not None:
+        from simulator.fleets.tcl.log import read_paths
+
+        moves = chain.nature_from_paths(physics, gamma, read_paths(log_file, physics))
+    elif nature == "monte_carlo":
+        moves = chain.nature_by_monte_carlo(physics, gamma)
+    else:
+        moves = chain.nature_from_physics(physics, gamma)
+    power = np.repeat([0.0, 1.0], LATTICE_POINTS)
+    return nominal_model_with_nature(chain.nominal_rule(physics, gamma), moves, power, gamma=gamma)
+
+
+_cached_chain = lru_cache(maxsize=64)(_chain)

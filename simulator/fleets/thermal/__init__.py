@@ -1,1 +1,0 @@
-"""The mathematics of thermostatic loads: their physics, their chain and their mean field."""
