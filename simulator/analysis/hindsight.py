@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from controllers.hindsight import Record, least, smallest_battery
+from controllers.dispatch.hindsight import Record, least, smallest_battery
 from simulator.analysis.balance import Balance
 from simulator.common.arrays import Floats
 from simulator.common.aside import Aside, Later

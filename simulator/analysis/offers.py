@@ -6,7 +6,7 @@ import pandas as pd
 from simulator.common.fields import HOUR_S
 from simulator.grid.model import GridModel
 
-_LIMITS = {"shed_mw": "shed", "absorb_mw": "absorb", "shed_mwh": "lend_h", "absorb_mwh": "store_h"}
+_LIMITS = {"shed_mw": "shed", "absorb_mw": "absorb", "shed_mwh": "shed_h", "absorb_mwh": "absorb_h"}
 COLUMNS = ("time", "fleet", "baseline_mw", *_LIMITS)
 
 

@@ -7,7 +7,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from controllers import MeanField
-from controllers.battery import Battery, combined, steady_battery
+from controllers.dispatch.battery import VirtualBattery, combined, steady_battery
 from simulator.common.fields import HOUR_S
 from simulator.fleets.core.protocol import Cohort
 from simulator.fleets.design import FleetDesign
@@ -23,32 +23,34 @@ _TAPER_SHARE = 1 / 3  # The taper is fitted where this share of the energy is le
 class KnowsItsBattery(Protocol):
     """A mean field whose limits change through the run, or are known without a trial."""
 
-    def battery(self) -> Battery:
+    def battery(self) -> VirtualBattery:
         """In shares of nameplate, at hours from the start of the run."""
 
 
-def battery_of(design: FleetDesign) -> Battery:
+def battery_of(design: FleetDesign) -> VirtualBattery:
     """In MW and MWh. Unless a mean field knows its limits, it is pushed to them to find out."""
     zetas = design.feedback.limits(design.plant)
     batteries = [_battery(cohort, zetas) for cohort in design.cohorts]
     return combined(batteries, design.power_shares * design.nameplate_mw)
 
 
-def _battery(cohort: Cohort, zetas: tuple[float, float]) -> Battery:
+def _battery(cohort: Cohort, zetas: tuple[float, float]) -> VirtualBattery:
     if (physics := cohort.load.physics) and not physics.is_steady:
         return _changing_battery(cohort, physics, zetas)
     if isinstance(mean_field := cohort.mean_field(), KnowsItsBattery):
         return mean_field.battery()
     step_h, leak_per_h = cohort.broadcast_s / HOUR_S, _leak_per_h(cohort)
-    (shed, lend_h, shed_taper_h), (absorb, store_h, absorb_taper_h) = (
+    (shed, shed_h, shed_taper_h), (absorb, absorb_h, absorb_taper_h) = (
         _push(cohort.mean_field(), zeta, step_h, leak_per_h) for zeta in zetas
     )
-    return steady_battery(shed, absorb, lend_h, store_h, leak_per_h, (shed_taper_h, absorb_taper_h))
+    return steady_battery(
+        shed, absorb, shed_h, absorb_h, leak_per_h, (shed_taper_h, absorb_taper_h)
+    )
 
 
 def _changing_battery(
     cohort: Cohort, physics: ThermalPhysics, zetas: tuple[float, float]
-) -> Battery:
+) -> VirtualBattery:
     """A push on the design day shows how much of their room these loads give. They give the same
     part of the room that they have at each hour. A thermal mass is not counted on.
     """

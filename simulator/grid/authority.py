@@ -7,7 +7,7 @@ import numpy as np
 from controllers.prediction import ReferencePredictor
 from simulator.grid.control_loop import ControlLoop
 from simulator.grid.dispatch.registry import DISPATCHES
-from simulator.grid.fixture import Fixture
+from simulator.grid.resources import Fixture
 from simulator.grid.rival_link import RivalLink
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from simulator.fleets.core.draws import Purpose
 from simulator.fleets.core.engines import build_engine
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.design import FleetDesign
-from simulator.grid.fixture import Fixture
+from simulator.grid.resources import Fixture
 from simulator.grid.twin import Twin
 
 _Power = TypeVar("_Power", float, Floats)

@@ -2,15 +2,35 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import NoReturn
 
 import mesa
 import numpy as np
 
 from simulator.common.arrays import clip
+from simulator.common.errors import InputError
 from simulator.common.fields import HOUR_S
-from simulator.grid.clock import Clock
-from simulator.grid.fixture import Fixture
+from simulator.grid.setup import Clock
 from simulator.scenario.grid_tables import Battery, Fans, Generator, Resource
+
+
+class Fixture(mesa.Agent):  # type: ignore[misc]
+    """The authority, a fleet or a resource."""
+
+    @property
+    def on(self) -> NoReturn:
+        raise AttributeError(
+            f"A {type(self).__name__} is not a load. model.agents also holds the authority, fleets "
+            "and resources: take the loads alone from model.loads() or Simulation.agents()."
+        )
+
+    power_kw = temperature_c = hours_in_mode = on
+
+    def remove(self) -> None:
+        raise InputError(
+            f"A {type(self).__name__} cannot leave a running study, whose accounts cover it to the "
+            "end. Only single loads can: change the scenario instead."
+        )
 
 
 class ResourceAgent(Fixture, ABC):

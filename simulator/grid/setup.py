@@ -1,25 +1,76 @@
-"""All that is settled about a grid before it runs."""
+"""All that is settled about a grid before it runs: its clock, its need and the forecast."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from controllers import split_bands
-from controllers.battery import Battery
+from controllers.dispatch.battery import VirtualBattery
 from simulator.common.arrays import Floats
+from simulator.common.errors import InputError
+from simulator.common.fields import format_duration
 from simulator.fleets.design import FleetDesign
 from simulator.fleets.flexibility import battery_of
-from simulator.grid.clock import Clock, clock_for, resample
 from simulator.scenario.grid_tables import Authority, Fans
 from simulator.scenario.schema import Scenario
 from simulator.signals.signal import Signal
+from simulator.signals.sizes import check_samples
 from simulator.signals.source import grid_need_mw
 
 _ROUNDING = 1e-9  # A band this much smaller than the need is the filters' rounding error.
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The grid moves in ticks. Every broadcast, and every sample of the signal, begins on one."""
+
+    tick_s: float
+    ticks: int
+
+    def ticks_in(self, duration_s: float) -> int:
+        return round(duration_s / self.tick_s)
+
+    def broadcasts(self, broadcast_s: float) -> int:
+        """How many begin during the run. The last may outlast it."""
+        return -(-self.ticks // self.ticks_in(broadcast_s))
+
+
+def common_step_s(steps_s: Iterable[float]) -> float:
+    """The longest time that divides them all, to the microsecond."""
+    return float(Fraction(math.gcd(*(round(step_s * 1e6) for step_s in steps_s)), 10**6))
+
+
+def clock_for(scenario: Scenario, signal: Signal) -> Clock:
+    steps_s = [signal.step_s, *(fleet.broadcast_s for fleet in scenario.fleets.values())]
+    if scenario.frequency and scenario.frequency.tick_s:
+        steps_s.append(scenario.frequency.tick_s)
+    tick_s = common_step_s(steps_s)
+    ticks = signal.values.size * round(signal.step_s / tick_s)
+    check_samples(
+        ticks,
+        f"The signal's step and the broadcasts have only {format_duration(tick_s)} in common: "
+        "choose broadcasts that divide one another, or cut the signal with signal.end.",
+    )
+    for name, period_s in (scenario.bands.periods or {}).items():
+        if period_s <= 2 * tick_s:
+            raise InputError(
+                f"bands.periods.{name} = {format_duration(period_s)} must be more than two steps "
+                f"of {format_duration(tick_s)}. Lengthen it, or shorten a broadcast."
+            )
+    return Clock(tick_s, ticks)
+
+
+def resample(values: Floats, ticks_per_sample: int, ramp: bool) -> Floats:
+    """Hold each sample, or ramp to it from the one before. Neither reads a later sample."""
+    if not ramp:
+        return np.repeat(values, ticks_per_sample)
+    remaining = np.arange(ticks_per_sample)[::-1] / ticks_per_sample
+    return (values[:, None] - np.diff(values, prepend=values[0])[:, None] * remaining).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +110,7 @@ class GridSetup:
         return {"wind": signal.demand_mw, "net_load": math.inf}.get(signal.kind, -math.inf)
 
     @cached_property
-    def batteries(self) -> dict[str, Battery]:
+    def batteries(self) -> dict[str, VirtualBattery]:
         """What the authority believes that each fleet can offer, in MW and MWh."""
         return {fleet.name: battery_of(fleet.known) for fleet in self.fleets}
 

@@ -12,9 +12,9 @@ from simulator.common.arrays import Floats, clip
 from simulator.fleets.core.cut_registry import engine_cut, mean_field_cuts
 from simulator.fleets.core.cuts import Cut, Interval
 from simulator.fleets.core.relays import Relays
-from simulator.grid.clock import Clock
 from simulator.grid.control_loop import ControlLoop
 from simulator.grid.fleet_agent import FleetAgent
+from simulator.grid.setup import Clock
 
 FINE_STEP_S = 0.01
 """The longest step while relays are opening."""

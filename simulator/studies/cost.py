@@ -9,7 +9,7 @@ from simulator.common.errors import InputError
 from simulator.common.fields import format_duration
 from simulator.fleets.core.fleet_table import RANDOMIZED, Fleet
 from simulator.fleets.ev.electric_vehicle import ElectricVehicle
-from simulator.grid.clock import Clock
+from simulator.grid.setup import Clock
 from simulator.scenario.schema import Scenario
 
 # Rounded up from what `bench` measures, by engine and kind of load.

@@ -11,7 +11,7 @@ from simulator.common.fields import DAY_S, HOUR_S, format_duration
 from simulator.fleets.core.fleet_table import Fleet
 from simulator.fleets.core.link import Channel, Meter
 from simulator.fleets.markov.pool import Pool
-from simulator.grid.clock import Clock, clock_for
+from simulator.grid.setup import Clock, clock_for
 from simulator.scenario.schema import Scenario
 from simulator.signals.signal import Signal
 from simulator.studies.cost import cheaper, check_size, kind_of, load_ticks, loads_run

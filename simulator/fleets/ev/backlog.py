@@ -6,7 +6,7 @@ several broadcasts, cars take turns to choose, and each turn has a table of its 
 
 import numpy as np
 
-from controllers.battery import Battery
+from controllers.dispatch.battery import VirtualBattery
 from simulator.common.arrays import Floats, Integers
 from simulator.common.compiling import kernel
 from simulator.fleets.ev.deferral import battery_of_cars
@@ -122,7 +122,7 @@ class CarMeanField:
         self._alone.advance(self._nominal)
         self.baseline = self._alone.next_power(self._nominal)
 
-    def battery(self) -> Battery:
+    def battery(self) -> VirtualBattery:
         return battery_of_cars(self._timetable, self._start, self._duration_s)
 
     def autocovariance(self, lags: int) -> Floats:

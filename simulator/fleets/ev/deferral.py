@@ -6,7 +6,7 @@ overstates a fleet, since one car's slack is of no use to another, so a margin i
 
 import numpy as np
 
-from controllers.battery import Battery
+from controllers.dispatch.battery import VirtualBattery
 from simulator.common.fields import DAY_S, HOUR_S
 from simulator.fleets.ev.timetable import Timetable
 
@@ -16,7 +16,7 @@ _LEAST_SLACK_S = HOUR_S  # A car with less to spare is not counted on to shed.
 _EVERY_S = 900
 
 
-def battery_of_cars(timetable: Timetable, place: int, duration_s: float) -> Battery:
+def battery_of_cars(timetable: Timetable, place: int, duration_s: float) -> VirtualBattery:
     """In shares of nameplate, from that broadcast of the week until a week after the run."""
     visits, step_h = timetable.visits, timetable.broadcast_s / HOUR_S
     spare = visits.slack * timetable.slot
@@ -32,11 +32,11 @@ def battery_of_cars(timetable: Timetable, place: int, duration_s: float) -> Batt
         0, (duration_s + 7 * DAY_S) / timetable.broadcast_s, _EVERY_S / HOUR_S / step_h
     )
     places = (place + steps.astype(int)) % at_once.size
-    return Battery(
+    return VirtualBattery(
         steps * step_h,
         shed=timetable.share_within(first, np.where(can_wait, visits.need, first))[places],
         absorb=timetable.share_within(visits.need, visits.need + spare)[places],
-        lend_h=_ENERGY_MARGIN * step_h * np.maximum(deferred, 0)[places],
-        store_h=np.zeros(steps.size),
+        shed_h=_ENERGY_MARGIN * step_h * np.maximum(deferred, 0)[places],
+        absorb_h=np.zeros(steps.size),
         tapers_h=(_TAPER_H, _TAPER_H),
     )

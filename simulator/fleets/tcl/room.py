@@ -16,9 +16,9 @@ class Room(NamedTuple):
     """The power of the running loads that could sit out a lockout."""
     absorb: float
     """The power of the resting loads that could run through one."""
-    lend_h: float
+    shed_h: float
     """The energy that all would save by drifting to the edge that calls for power."""
-    store_h: float
+    absorb_h: float
     """The energy that would take them to the other, less what their rests there give back."""
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from controllers.plan import Account, Outlook, plan
+from controllers.dispatch.plan import Account, Outlook, plan
 from simulator.common.arrays import Floats
 from simulator.common.fields import HOUR_S
 from simulator.grid.dispatch.coordinated import Coordinated

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controllers.battery import Battery, steady_battery
+from controllers.dispatch.battery import VirtualBattery, steady_battery
 from simulator.common.arrays import clip
 from simulator.common.fields import HOUR_S
 from simulator.grid.setup import GridSetup
@@ -18,7 +18,9 @@ _LEAST_TAPER_BROADCASTS = 2  # Any less, and one broadcast could carry a store p
 class Store:
     """Its limits, and its debt: the energy that it has delivered and not yet had back."""
 
-    def __init__(self, name: str, band: int, period: int, battery: Battery, tick_h: float) -> None:
+    def __init__(
+        self, name: str, band: int, period: int, battery: VirtualBattery, tick_h: float
+    ) -> None:
         self.name, self.band, self.period, self.battery = name, band, period, battery
         self.debt_mwh = self.owed_mwh = 0.0
         """What is owed is the debt, had nothing leaked."""
@@ -31,7 +33,7 @@ class Store:
         """Bring its limits up to date."""
         now = self.battery.at(np.array([time_h]))
         self.shed_mw, self.absorb_mw = now.shed.item(), now.absorb.item()
-        self.lend_mwh, self.store_mwh = now.lend_h.item(), now.store_h.item()
+        self.lend_mwh, self.store_mwh = now.shed_h.item(), now.absorb_h.item()
         self.size_mwh = (self.lend_mwh + self.store_mwh) / 2
 
     def within_limits(self, asked_mw: float) -> float:
@@ -54,7 +56,7 @@ def stores_of(setup: GridSetup) -> list[Store]:
     return sorted(stores, key=lambda each: (each.band, -each.period, -each.size_mwh))
 
 
-def _members(setup: GridSetup) -> Iterator[tuple[str, str | None, int, Battery]]:
+def _members(setup: GridSetup) -> Iterator[tuple[str, str | None, int, VirtualBattery]]:
     for fleet in setup.fleets:
         period = setup.clock.ticks_in(fleet.table.broadcast_s)
         yield fleet.name, fleet.table.band, period, setup.batteries[fleet.name]

@@ -8,7 +8,7 @@ from typing import Any
 from simulator.common.errors import InputError
 from simulator.common.fields import format_duration
 from simulator.common.progress import tracked
-from simulator.grid.clock import common_step_s
+from simulator.grid.setup import common_step_s
 from simulator.studies.federate.link import NEVER_S, Link, helics
 from simulator.studies.federate.subscriptions import Subscriptions
 from simulator.studies.federate.wiring import Wire, Wiring

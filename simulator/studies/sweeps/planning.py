@@ -12,7 +12,7 @@ from typing import Any
 
 from simulator.common.errors import InputError
 from simulator.fleets.extensions import Extensions
-from simulator.grid.clock import clock_for
+from simulator.grid.setup import clock_for
 from simulator.reporting.sweep_figures import CASE
 from simulator.scenario.loading import load_scenario
 from simulator.scenario.overrides import value_at

@@ -159,7 +159,7 @@ def test_the_fleet_can_follow_its_batterys_limits_through_an_evening():
     battery = battery_of(simulation.model.fleets["cars"].design).at(np.arange(DAY) / 12)
     lent_mwh = 0
     for step in range(DAY):
-        most_mw = min(battery.shed[step], (battery.lend_h[step] - lent_mwh) / battery.tapers_h[0])
+        most_mw = min(battery.shed[step], (battery.shed_h[step] - lent_mwh) / battery.tapers_h[0])
         asked_mw = most_mw * (step >= 16 * 12)
         shed_mw = -simulation.step(-asked_mw)["cars"].deviation_mw
         assert shed_mw == pytest.approx(asked_mw, abs=0.1 * battery.shed.max())
@@ -172,8 +172,8 @@ def test_the_batterys_limits_are_those_of_a_commuter(commuters):
     evening, night, noon = (battery.at(np.array([hour])) for hour in (19.0, 24.0, 36.0))
     assert (evening.shed, evening.absorb) == pytest.approx((1, 0), abs=1e-9)
     assert (night.shed, night.absorb) == pytest.approx((0, 1), abs=1e-9)
-    assert 0.5 * 2.5 < night.lend_h < 2.5
-    assert noon.lend_h == pytest.approx(0, abs=1e-9)
+    assert 0.5 * 2.5 < night.shed_h < 2.5
+    assert noon.shed_h == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize(

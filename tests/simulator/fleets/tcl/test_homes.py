@@ -210,7 +210,7 @@ def test_an_hours_limit_is_what_the_loads_shed_when_pushed_then(hour):
     pushed, alone = (drive(engine("compiled", loads), [zeta] * 60) for zeta in (lowest, 0.0))
     battery = flexibility._battery(loads, loads.family.zeta_range)
     assert 0.75 < battery.shed[0] / (alone - pushed).max() < 1
-    assert battery.lend_h[0] == pytest.approx((alone - pushed).cumsum().max() / 180, rel=0.2)
+    assert battery.shed_h[0] == pytest.approx((alone - pushed).cumsum().max() / 180, rel=0.2)
 
 
 def test_a_temperature_given_at_each_step_acts_as_that_weather_would():

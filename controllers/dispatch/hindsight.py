@@ -14,8 +14,8 @@ from typing import Self
 import numpy as np
 
 from controllers.arrays import Floats
-from controllers.battery import Battery
-from controllers.program import Program, Terms, Variables
+from controllers.dispatch.battery import VirtualBattery
+from controllers.dispatch.program import Program, Terms, Variables
 
 _SLACK = 1e-5  # The solver needs room inside limits that the real course meets exactly.
 
@@ -98,7 +98,7 @@ class _Grid:
 
 
 def least(
-    figure: str, record: Record, batteries: Sequence[Battery], delivered: Sequence[Floats]
+    figure: str, record: Record, batteries: Sequence[VirtualBattery], delivered: Sequence[Floats]
 ) -> float | None:
     """The least `ramp` (per hour), `peak`, or energy `unserved` or `curtailed`, each on its own.
 
@@ -156,7 +156,9 @@ def smallest_battery(record: Record) -> tuple[float, float] | None:
     )
 
 
-def _add_battery(program: Program, battery: Battery, delivered: Floats, step_h: float) -> Variables:
+def _add_battery(
+    program: Program, battery: VirtualBattery, delivered: Floats, step_h: float
+) -> Variables:
     """Its limits are widened wherever it really went beyond them."""
     steps, kept = delivered.size, math.exp(-battery.leak_per_h * step_h)
     was_h = np.array([*accumulate(delivered * step_h, lambda debt, more: kept * debt + more)])

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from controllers.battery import steady_battery
-from controllers.hindsight import Record, least, smallest_battery
-from controllers.plan import Account, Outlook, plan
-from controllers.program import Program
+from controllers.dispatch.battery import steady_battery
+from controllers.dispatch.hindsight import Record, least, smallest_battery
+from controllers.dispatch.plan import Account, Outlook, plan
+from controllers.dispatch.program import Program
 
 STEP_H = 1 / 12
 HOURS = np.arange(288) * STEP_H

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.arrays import Floats
-from controllers.battery import Battery
-from controllers.program import Program, Terms, Variables
+from controllers.dispatch.battery import VirtualBattery
+from controllers.dispatch.program import Program, Terms, Variables
 
 _USABLE = 0.95  # Of each energy limit. The rest is kept for what the forecast misses.
 _RESERVE_DOUBTS, _MOST_RESERVED = 3, 0.5  # Power is kept back likewise, up to this share.
@@ -49,7 +49,7 @@ class Outlook:
 class Account:
     """A battery with its limits at each knot, and where it stands now."""
 
-    battery: Battery
+    battery: VirtualBattery
     debt_h: float
     owed_h: float
     """The debt had nothing leaked. It is repaid too, or leaks would be a source of free energy."""
@@ -132,7 +132,7 @@ def _add_battery(
         program.at_most([(sign, debt[1:]), (sign * taper_h, power), (-1, overdraft)], limit_h[1:])
 
     size = max(float(np.max(battery.shed + battery.absorb)) / 2, 1e-6)
-    size_h = max(float(np.max(battery.lend_h + battery.store_h)) / 2, 1e-6)
+    size_h = max(float(np.max(battery.shed_h + battery.absorb_h)) / 2, 1e-6)
     program.add_squares(_POWER_PER_H * step_h / size, [(1, power)])
     program.add_squares(_DEBT_PER_H * step_h / size_h, [(1, debt[1:])])
     program.add_squares(_FINAL_DEBT / size_h, [(1, debt[-1:])])

@@ -12,18 +12,18 @@ import numpy as np
 
 from controllers.arrays import Floats
 
-_LIMITS = ("shed", "absorb", "lend_h", "store_h")
+_LIMITS = ("shed", "absorb", "shed_h", "absorb_h")
 
 
 @dataclass(frozen=True, eq=False)
-class Battery:
-    """Its limits at each of `times_h`: −absorb ≤ p ≤ shed, and −store_h ≤ d ≤ lend_h."""
+class VirtualBattery:
+    """Its limits at each of `times_h`: −absorb ≤ p ≤ shed, and −absorb_h ≤ d ≤ shed_h."""
 
     times_h: Floats
     shed: Floats
     absorb: Floats
-    lend_h: Floats
-    store_h: Floats
+    shed_h: Floats
+    absorb_h: Floats
     leak_per_h: float = 0.0
     """a."""
     tapers_h: tuple[float, float] = (0.0, 0.0)
@@ -33,7 +33,7 @@ class Battery:
     @property
     def sides(self) -> list[tuple[int, Floats, float]]:
         """For lending and for storing: the debt's sign, its limit, and the taper."""
-        return [(1, self.lend_h, self.tapers_h[0]), (-1, self.store_h, self.tapers_h[1])]
+        return [(1, self.shed_h, self.tapers_h[0]), (-1, self.absorb_h, self.tapers_h[1])]
 
     def at(self, times_h: Floats) -> Self:
         """Its limits at other times, held beyond the first and the last."""
@@ -47,23 +47,23 @@ class Battery:
 def steady_battery(
     shed: float,
     absorb: float,
-    lend_h: float,
-    store_h: float,
+    shed_h: float,
+    absorb_h: float,
     leak_per_h: float = 0,
     tapers_h: tuple[float, float] = (0, 0),
-) -> Battery:
+) -> VirtualBattery:
     """One whose limits never change."""
-    times_h, *limits = np.array([[0.0], [shed], [absorb], [lend_h], [store_h]])
-    return Battery(
+    times_h, *limits = np.array([[0.0], [shed], [absorb], [shed_h], [absorb_h]])
+    return VirtualBattery(
         times_h, **dict(zip(_LIMITS, limits, strict=True)), leak_per_h=leak_per_h, tapers_h=tapers_h
     )
 
 
-def combined(batteries: Sequence[Battery], weights: Floats) -> Battery:
+def combined(batteries: Sequence[VirtualBattery], weights: Floats) -> VirtualBattery:
     """The sum of similar batteries, such as the classes of one fleet."""
     times_h = np.unique(np.concatenate([each.times_h for each in batteries]))
     parts = [each.at(times_h) for each in batteries]
-    return Battery(
+    return VirtualBattery(
         times_h,
         **{key: weights @ np.array([getattr(each, key) for each in parts]) for key in _LIMITS},
         leak_per_h=float(np.average([each.leak_per_h for each in parts], weights=weights)),

@@ -1,0 +1,1 @@
+"""The mathematics of dispatch: virtual batteries, the plan, and perfect-foresight bounds."""
