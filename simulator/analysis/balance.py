@@ -1,4 +1,4 @@
-"""The grid's accounts: what was asked, delivered and left over, and what that did to frequency."""
+"""The grid's accounts: the energy balance, frequency, and the peak hour."""
 
 import math
 from collections.abc import Mapping
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from simulator.analysis.frequency_figures import frequency_figures
 from simulator.analysis.trace import trace_of
 from simulator.common.arrays import Floats, relative_rms, rms
 from simulator.common.fields import HOUR_S
@@ -15,6 +15,8 @@ from simulator.grid.frequency import FrequencyModel
 from simulator.grid.model import GridModel
 from simulator.grid.resources import FansAgent, GeneratorAgent
 from simulator.scenario.grid_tables import LOW_BAND
+
+_ROUNDING_MW = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,4 +141,57 @@ def movement(power_mw: Floats, tick_s: float, signal_step_s: float) -> dict[str,
         "steepest_ramp_mw_per_h": float(changes_mw.max()) if changes_mw.size else None,
         "mileage_mw": float(np.abs(np.diff(means_mw)).sum()),
         "mileage_every_tick_mw": float(np.abs(np.diff(power_mw)).sum()),
+    }
+
+
+def frequency_figures(frequency: FrequencyModel, balance: Balance) -> dict[str, float | None]:
+    """Recovery runs from first leaving the band around f₀ to entering it for good."""
+    table, ticks = frequency.table, balance.need_mw.size
+    lowest_hz, highest_hz = frequency.lowest_hz[:ticks], frequency.highest_hz[:ticks]
+    outside = np.flatnonzero(np.maximum(-lowest_hz, highest_hz) > table.recovered_hz)
+    recovery_s = float(np.ptp(outside) + 1) * balance.tick_s if outside.size else 0.0
+    nadir_hz = table.nominal_hz + float(lowest_hz.min())
+    shed_mw = sum((balance.delivered_mw[name] for name in balance.loads), np.zeros(ticks))
+    return {
+        "nadir_hz": nadir_hz,
+        "highest_hz": table.nominal_hz + float(highest_hz.max()),
+        "overshoot_hz": float(highest_hz.max(initial=0)),
+        "second_dip_hz": _second_dip_hz(lowest_hz, table.recovered_hz),
+        "rocof_hz_per_s": float(frequency.rocof_hz_per_s[:ticks].max()),
+        "shedding_margin_hz": nadir_hz - table.shedding_at_hz,
+        "recovery_s": None if ticks - 1 in outside else recovery_s,
+        "loads_shed_mw": float(shed_mw.max(initial=0)),
+        "reserves_out_s": float((balance.reserve_mw < _ROUNDING_MW).sum()) * balance.tick_s,
+    }
+
+
+def _second_dip_hz(lowest_hz: Floats, recovered_hz: float) -> float:
+    """The largest renewed fall after the first dip, which need not be the deepest."""
+    has_turned = (lowest_hz < -recovered_hz) & (np.diff(lowest_hz, append=np.inf) > 0)
+    after_hz = lowest_hz[has_turned.argmax() if has_turned.any() else lowest_hz.argmin() :]
+    return float((np.minimum(np.maximum.accumulate(after_hz), 0) - after_hz).max())
+
+
+def peak_hour(balance: Balance, bare: Balance, times: pd.DatetimeIndex) -> dict[str, Any] | None:
+    """Of means over an hour, which sampling noise hardly moves. None in a shorter run."""
+    ticks = max(1, round(HOUR_S / balance.tick_s))
+    if times.size < ticks or not balance.loads:
+        return None
+
+    def hourly(power_mw: Floats) -> Floats:
+        """By the hour's first tick."""
+        sums = np.r_[0, np.cumsum(power_mw)]
+        return np.asarray((sums[ticks:] - sums[:-ticks]) / ticks)
+
+    first = int(hourly(bare.generation_needed_mw).argmax())
+    relief_mw = {name: hourly(balance.delivered_mw[name]) for name in balance.loads}
+    extra_mw = -np.sum(list(relief_mw.values()), axis=0)[first + ticks :]
+    has_rebound = extra_mw.max(initial=0) > 0
+    return {
+        "start": times[first].isoformat(),
+        "relief_mw": {name: float(mw[first]) for name, mw in relief_mw.items()},
+        "rebound_mw": float(extra_mw.max(initial=0)) if extra_mw.size else None,
+        "rebound_start": times[first + ticks + extra_mw.argmax()].isoformat()
+        if has_rebound
+        else None,
     }

@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simulator.analysis.balance import Balance, balance_of, band_accounts, grid_figures, movement
+from simulator.analysis.balance import (
+    Balance,
+    balance_of,
+    band_accounts,
+    grid_figures,
+    movement,
+    peak_hour,
+)
 from simulator.analysis.counterfactuals import Reruns
-from simulator.analysis.fleet_result import fleet_result
+from simulator.analysis.fleet import COLUMNS, fleet_result, hourly_offers
 from simulator.analysis.hindsight import in_hindsight
-from simulator.analysis.offers import COLUMNS, hourly_offers
-from simulator.analysis.peak_hour import peak_hour
 from simulator.analysis.score import PARTS
 from simulator.common.arrays import Floats, rms
 from simulator.common.aside import working_aside

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import typer
 
-from simulator.cli import connecting, inspecting, running, showing
-from simulator.cli.ending import outliving_readers, take_the_process, tidy_when_terminated
+from simulator.cli import inspecting, running, showing
+from simulator.cli.terminal import outliving_readers, take_the_process, tidy_when_terminated
 from simulator.common.errors import InputError, check_text
 
 app = typer.Typer(
@@ -24,8 +24,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "run": running.run,
     "sweep": running.sweep,
     "capacity": running.capacity,
-    "federate": connecting.federate,
-    "view": connecting.view,
+    "federate": running.federate,
+    "view": running.view,
     "design": inspecting.design,
     "signal": inspecting.signal,
     "weather": inspecting.weather,

@@ -1,14 +1,15 @@
 """The commands that run a scenario."""
 
-from collections.abc import Callable
+import sys
+import threading
+import webbrowser
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
 from simulator.cli import options, terminal
-from simulator.cli.ending import importing
 from simulator.common.errors import InputError
-from simulator.common.forks import standing_by
 from simulator.common.paths import user_path
 from simulator.results.folder import check_folder
 from simulator.scenario.overrides import parse_assignment, parse_values
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from simulator.studies.inputs import Study
     from simulator.studies.result import Result
 
-_MOST_ROWS_HANDED_OVER = 500_000  # The process that draws the report holds a copy of them.
+_TIMEOUTS_S = (0.1, 7 * 86_400)
 
 
 def run(
@@ -33,38 +34,20 @@ def run(
     """Run a study, print its findings, and save its tables and report."""
     overrides = options.checked_overrides(scenario, settings, signal, weather)
 
-    with importing():
+    with terminal.importing():
         from simulator.studies.inputs import prepare
 
     study = prepare(scenario, overrides, signal, None, weather)
     destination = options.Destination(out, options.scenario_name(scenario), overwrite)
     check_destination(destination, study, csv)
 
-    with standing_by(_get_ready_to_draw, _report) as report:
-        with importing():
-            from simulator.studies.simulation import Simulation
+    with terminal.importing():
+        from simulator.studies.simulation import Simulation
 
-        result = Simulation(study, threads).finish(progress=True)
-        if study.scenario.sweep:
-            terminal.warn(
-                ["This was one run. The command `sweep` runs the scenario's [sweep] table."]
-            )
-        is_small = len(result.timeseries) + len(result.deliveries) < _MOST_ROWS_HANDED_OVER
-        save_and_show(result, destination, csv, report if is_small else _report)
-
-
-def _get_ready_to_draw() -> None:
-    """Load matplotlib and its fonts, which takes half a second."""
-    with importing():
-        from simulator.reporting import run_report, style  # noqa: F401
-
-        style.quick_png(lambda ax: style.finish(ax, "x", "y", synthetic=True))
-
-
-def _report(result: "Result") -> dict[str, bytes]:
-    from simulator.reporting.run_report import run_report
-
-    return run_report(result)
+    result = Simulation(study, threads).finish(progress=True)
+    if study.scenario.sweep:
+        terminal.warn(["This was one run. The command `sweep` runs the scenario's [sweep] table."])
+    save_and_show(result, destination, csv)
 
 
 def check_destination(destination: options.Destination, study: "Study", csv: bool) -> None:
@@ -75,18 +58,14 @@ def check_destination(destination: options.Destination, study: "Study", csv: boo
     check_folder(folder, run_files(csv) if destination.out else [], destination.overwrite, earlier)
 
 
-def save_and_show(
-    result: "Result",
-    destination: options.Destination,
-    csv: bool,
-    report: Callable[["Result"], dict[str, bytes]] = _report,
-) -> None:
+def save_and_show(result: "Result", destination: options.Destination, csv: bool) -> None:
     """Saving comes first, so that nothing in the terminal can prevent it."""
     from simulator.reporting.run_answer import answer_of
+    from simulator.reporting.run_report import run_report
     from simulator.results.storage import save_run
 
     try:
-        files = report(result)
+        files = run_report(result)
         folder = destination.save(lambda path, force: save_run(result, files, path, csv, force))
     finally:
         terminal.tell(answer_of(result))
@@ -171,3 +150,84 @@ def capacity(
         print(json_text(answer), end="")
     else:
         terminal.show(f"The capacity of {answer['fleet']}", capacity_findings(answer))
+
+
+def federate(
+    scenario: options.Scenario,
+    broker: Annotated[str, Option(metavar="HOST:PORT", help="Where the HELICS broker listens.")],
+    config: Annotated[
+        Path | None, Option(metavar="FILE.json", help="A HELICS federate's file, for other keys.")
+    ] = None,
+    timeout: Annotated[
+        str, Option(metavar="DURATION", help="The longest wait for the broker or a peer.")
+    ] = "60s",
+    signal: options.Signal = None,
+    weather: options.Weather = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    csv: options.Csv = False,
+    overwrite: options.Overwrite = False,
+    threads: options.Threads = None,
+) -> None:
+    """Join a HELICS co-simulation, and follow its requests until the signal ends."""
+    timeout_s = _timeout_s(timeout)
+    overrides = options.checked_overrides(scenario, settings, signal, weather)
+
+    from simulator.studies.federate import link, stepping, wiring
+    from simulator.studies.inputs import prepare
+    from simulator.studies.simulation import Simulation
+
+    link.core_options(broker, timeout_s)
+    study = prepare(scenario, overrides, signal, None, weather)
+    if not (fleets := list(study.scenario.fleets)):
+        raise InputError("The scenario has no fleet to federate.")
+    keys = (
+        wiring.read_wiring(user_path(config), fleets) if config else wiring.default_wiring(fleets)
+    )
+    destination = options.Destination(out, options.scenario_name(scenario), overwrite)
+    check_destination(destination, study, csv)
+    simulation = Simulation(study, threads)
+    try:
+        stepping.federate(simulation, keys, broker, timeout_s, terminal.warn)
+    finally:
+        if simulation.model.tick:
+            save_and_show(simulation.result(), destination, csv)
+
+
+def view(
+    scenario: options.Scenario,
+    fleet: Annotated[str | None, Option(metavar="NAME", help="By default the first.")] = None,
+    signal: options.Signal = None,
+    weather: options.Weather = None,
+    settings: options.Settings = None,
+    port: Annotated[
+        int, Option(min=0, max=65_535, help="On 127.0.0.1; by default any that is free.")
+    ] = 0,
+    browser: Annotated[bool, Option("--open/--no-open", help="Open the page in a browser.")] = True,
+) -> None:
+    """Watch a fleet step by step in a browser, until Ctrl-C."""
+    from simulator.studies.inputs import with_signal, with_weather
+    from simulator.studies.live.serving import serve
+    from simulator.studies.live.watch import subject_of
+
+    def announce(address: str) -> None:
+        print(f"The view is at {address}")
+        if browser and sys.stdout.isatty():
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+
+    overrides, _ = with_signal(options.overrides_of(settings), signal)
+    overrides, _ = with_weather(overrides, weather)
+    terminal.end_with_the_terminal()
+    serve(subject_of(scenario, overrides, fleet), port, announce)
+
+
+def _timeout_s(text: str) -> float:
+    from simulator.common.fields import parse_duration
+
+    try:
+        seconds = parse_duration(f"{text}s" if text[-1:].isdigit() else text)
+    except ValueError as error:
+        raise InputError(f"--timeout {text!r} {error}.") from None
+    if not _TIMEOUTS_S[0] <= seconds <= _TIMEOUTS_S[1]:
+        raise InputError(f"--timeout {text!r} must be between 0.1s and 7d.")
+    return seconds

@@ -8,7 +8,6 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from simulator.common.forks import side_by_side
 from simulator.reporting.answer import OWNERS, Answer, Finding, Grid
 from simulator.reporting.words import cell
 
@@ -59,9 +58,8 @@ def page_files(
     answer: Answer | None = None,
 ) -> dict[str, bytes]:
     """``report.html``, and each of its pictures as a file of its own."""
-    images = iter(side_by_side([p.drawn for section in sections for p in section.pictures]))
     sections = [
-        replace(section, pictures=[replace(p, png=next(images)) for p in section.pictures])
+        replace(section, pictures=[replace(p, png=p.drawn()) for p in section.pictures])
         for section in sections
     ]
     html = _render(

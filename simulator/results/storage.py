@@ -12,9 +12,8 @@ import tomli_w
 
 from simulator.common.errors import InputError
 from simulator.results.data import TABLES, RunData, SweepData
-from simulator.results.folder import Earlier, staged, write_files
+from simulator.results.folder import SUMMARY, Earlier, files_in, recover, staged, write_files
 from simulator.results.formats import json_text, write_csv
-from simulator.results.swapping import SUMMARY, files_in, recover
 from simulator.scenario.schema import FORMAT
 from simulator.scenario.toml_files import files_named
 from simulator.signals.signal import Signal

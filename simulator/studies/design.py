@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from simulator.analysis.design_summary import design_summary
+from simulator.analysis.fleet import design_summary
 from simulator.fleets.core.threads import one_blas_thread
 from simulator.fleets.design import FleetDesign, design_fleet
 from simulator.fleets.extensions import Extensions

@@ -7,7 +7,7 @@ import numpy as np
 
 from controllers import Family, adjoint_product
 from controllers.markov import unreachable_pair
-from simulator.analysis.design_summary import default_zetas
+from simulator.analysis.fleet import default_zetas
 from simulator.common.arrays import Floats
 from simulator.fleets.tcl.air_conditioner import AirConditioner
 from simulator.fleets.tcl.physics import ThermalPhysics

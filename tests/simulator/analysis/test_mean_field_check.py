@@ -5,7 +5,7 @@ import pytest
 
 import simulator
 from controllers import build_family, pool_model
-from simulator.analysis.mean_field_check import degrees_of_freedom
+from simulator.analysis.trace import degrees_of_freedom
 from simulator.fleets.core.engines import build_engine
 from tests.studies import figures, pools, thermostats
 

@@ -1,6 +1,7 @@
 """Hostile arguments and surroundings end with a cause, and cost no work."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -79,6 +80,37 @@ def test_a_run_is_saved_though_nobody_reads_its_output(tmp_path):
     os.close(writing)
     assert ended.returncode == 0
     assert len(simulator.load_result(tmp_path / "d").timeseries) == 72
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and a pseudo-terminal")
+def test_a_run_is_saved_though_its_terminal_closes_and_its_log_is_full(tmp_path):
+    screen, terminal = os.openpty()
+    script = (
+        "import simulator.cli as cli, simulator.cli.options as options\n"
+        "check = options.checked_overrides\n"
+        "options.checked_overrides = lambda *a: print('begun') or check(*a)\n"
+        "cli.main()"
+    )
+    arguments = [sys.executable, "-c", script, "run", *SMALL, "--out", tmp_path / "d"]
+    with (
+        Path("/dev/full").open("w") as full,
+        subprocess.Popen(arguments, stdout=terminal, stderr=full) as running,
+    ):
+        os.close(terminal)
+        os.read(screen, 1)
+        os.close(screen)
+        running.send_signal(signal.SIGHUP)
+    assert running.returncode == 0
+    assert len(simulator.load_result(tmp_path / "d").timeseries) == 72
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_output_that_could_not_be_written_is_an_error():
+    with Path("/dev/full").open("w") as full:
+        arguments = [sys.executable, "-m", "simulator", "list"]
+        ended = subprocess.run(arguments, stdout=full, stderr=subprocess.PIPE, check=False)
+    assert ended.returncode == 1
+    assert b"No space left" in ended.stderr
 
 
 def test_ctrl_c_in_a_sweep_says_how_to_resume(command, monkeypatch):

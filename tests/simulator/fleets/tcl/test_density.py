@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from simulator.analysis.mean_field_check import degrees_of_freedom
+from simulator.analysis.trace import degrees_of_freedom
 from tests.studies import cohort, day, drive, engine, outdoors, wave
 
 LOCKOUTS = {"min_on": "3min", "min_off": "5min"}

@@ -1,29 +1,38 @@
-"""One fleet's part of a result."""
+"""One fleet's part of a result: its tables, its figures, and the margins of its design."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from controllers import Feedback, Plant, loop_margins
 from simulator.analysis import score
 from simulator.analysis.counterfactuals import Reruns
-from simulator.analysis.design_summary import design_summary
-from simulator.analysis.mean_field_check import check_mean_field
 from simulator.analysis.service import service_of
 from simulator.analysis.trace import (
     Trace,
     alone_mw_of,
+    check_mean_field,
     paper_chain_mw,
     saturation,
     trace_of,
     tracking_figures,
 )
 from simulator.common.arrays import Floats, relative_rms, rms
+from simulator.common.errors import InputError
 from simulator.common.fields import HOUR_S
+from simulator.fleets.core.own import OwnLoad
+from simulator.fleets.design import FleetDesign
 from simulator.grid.model import GridModel
 
 _RANDOMIZED_KNOWS = "total power, and a model of the loads and their rule"
+_LIMITS = {"shed_mw": "shed", "absorb_mw": "absorb", "shed_mwh": "shed_h", "absorb_mwh": "absorb_h"}
+COLUMNS = ("time", "fleet", "baseline_mw", *_LIMITS)
+# Most of a design's work is done near zero, so the points crowd there.
+_SHARES_OF_THE_RANGE = (1.0, 0.1, 0.01)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,4 +158,63 @@ def _score_figures(scores: pd.DataFrame) -> dict[str, Any]:
         "worst_hour": int(worst["hour"]),
         "hours_scored": len(scores),
         "hours_qualifying": int(scores["qualifies"].sum()),
+    }
+
+
+def hourly_offers(model: GridModel, name: str, timeseries: pd.DataFrame) -> pd.DataFrame | None:
+    """Means over each hour of the run, for a fleet that has been left alone until then.
+
+    None for a rival scheme, whose limits the mean field does not know.
+    """
+    design = model.fleets[name].design
+    if design.rival:
+        return None
+    hours = np.arange(len(timeseries)) * design.table.broadcast_s / HOUR_S
+    battery = model.setup.batteries[name].at(hours)
+    rows = timeseries.assign(**{key: getattr(battery, limit) for key, limit in _LIMITS.items()})
+    how = dict.fromkeys(COLUMNS, "mean") | {"time": "first", "fleet": "first"}
+    return rows.groupby(np.floor(hours + 1e-9)).agg(how).reset_index(drop=True)
+
+
+def default_zetas(plant: Plant) -> list[float]:
+    return sorted(
+        {0.0, *(end * share for end in plant.zeta_range for share in _SHARES_OF_THE_RANGE)}
+    )
+
+
+def design_summary(design: FleetDesign, zetas: Sequence[float] | None = None) -> dict[str, Any]:
+    """Gains are in shares of nameplate per unit ζ. The headline margins are those at ζ = 0."""
+    plant, feedback = design.known.plant, design.feedback
+    low, high = plant.zeta_range
+    for zeta in zetas or ():
+        if not low <= zeta <= high:
+            raise InputError(
+                f"ζ = {zeta:g} is outside the usable range of fleets.{design.name}, "
+                f"{low:.4g} to {high:.4g}."
+            )
+    points = (zetas or default_zetas(plant)) if plant.has_steady_state else []
+    load = design.cohorts[0].load
+    return {
+        **(load.facts if isinstance(load, OwnLoad) else {}),
+        "design": design.table.design,
+        "feedback": design.table.feedback,
+        "law": feedback.description,
+        "zeta_range": [low, high],
+        "zeta_limited_by": list(plant.limited_by),
+        "law_zeta_range": list(feedback.limits(plant)),
+        **_margins(plant, feedback, 0.0),
+        "points": list(_points(plant, feedback, tuple(points))),
+    }
+
+
+@lru_cache(maxsize=64)
+def _points(plant: Plant, feedback: Feedback, zetas: tuple[float, ...]) -> list[dict[str, Any]]:
+    return [asdict(plant.operating_point(z)) | _margins(plant, feedback, z) for z in zetas]
+
+
+@lru_cache(maxsize=256)
+def _margins(plant: Plant, feedback: Feedback, zeta: float) -> dict[str, Any]:
+    margins = loop_margins(plant, feedback, zeta)
+    return {
+        key: getattr(margins, key, None) for key in ("phase_margin_deg", "gain_margin_db", "stable")
     }
