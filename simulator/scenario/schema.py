@@ -8,6 +8,7 @@ from pydantic import Field, SerializeAsAny, field_validator
 from simulator.common.errors import InputError, suggest
 from simulator.common.fields import HOUR_S, Seconds, Table, Whole
 from simulator.fleets.core.fleet_table import Fleet
+from simulator.scenario.annual_tables import Adequacy, Economics
 from simulator.scenario.grid_tables import (
     LOW_BAND,
     Authority,
@@ -79,6 +80,8 @@ class Scenario(Table):
     fleets: dict[str, SerializeAsAny[Fleet]] = Field(default_factory=dict)
     resources: dict[str, SerializeAsAny[Resource]] = Field(default_factory=dict)
     frequency: Frequency | None = None
+    adequacy: Adequacy | None = None
+    economics: Economics | None = None
     sweep: Sweep | None = None
 
     def as_table(self) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from simulator.fleets.markov.pool import Pool
 from simulator.fleets.registry import LOADS
 from simulator.fleets.tcl.house import House
 from simulator.fleets.tcl.thermostat import Thermostat
+from simulator.scenario.annual_tables import Adequacy, Economics
 from simulator.scenario.grid_tables import RESOURCES, Authority, Bands, Frequency, Resource
 from simulator.scenario.schema import Scenario, Sweep
 from simulator.signals.sessions.settings import SessionSettings
@@ -140,6 +141,8 @@ def keys_page():
             *(section(f"`[resources.NAME]`: {n}", kind, Resource) for n, kind in RESOURCES.items()),
             section("`[authority]`", Authority),
             section("`[frequency]`", Frequency),
+            section("`[adequacy]`", Adequacy),
+            section("`[economics]`", Economics),
             section("`[sweep]`", Sweep),
         ]
     )
