@@ -4,9 +4,8 @@ from controllers.bands import LOW_PASS_ORDERS, split_bands
 from controllers.build import build_family
 from controllers.designs import DESIGNS, Design, Exponential
 from controllers.errors import DesignError
-from controllers.estimator import PowerFilter
 from controllers.family import Family
-from controllers.feedback.law import Feedback, Law, Observation
+from controllers.feedback.law import Feedback, Law, Observation, Tracking, track
 from controllers.feedback.margins import Margins, Robustness, loop_gain, loop_margins
 from controllers.feedback.registry import LAWS, LawDesign, design_feedback
 from controllers.linearization import Linearization, linearize
@@ -21,11 +20,10 @@ from controllers.markov import (
     stationary_distribution,
 )
 from controllers.mean_field import ChainMeanField, MeanField, MixedMeanField
-from controllers.nominal import NominalModel, nominal_model, nominal_model_with_nature
+from controllers.nominal import NominalModel, nominal_model, nominal_model_with_nature, pool_model
 from controllers.plant import OperatingPoint, Plant
-from controllers.pool import pool_model
+from controllers.prediction import PowerFilter
 from controllers.rivals import SCHEMES, FleetFacts, Loads, Orders, Scheme, Situation
-from controllers.tracking import Tracking, track
 
 __all__ = [
     "DESIGNS",

@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from controllers.arrays import Complexes, Floats
 from controllers.errors import DesignError
-from controllers.family import Family
+from controllers.family import Family, steady_range
 from controllers.linear import LinearSystem, StateSpace, weighted_sum
 from controllers.linearization import Linearization, linearize
 from controllers.mean_field import ChainMeanField, MeanField, MixedMeanField, checked_shares
-from controllers.swing import steady_range
 
 _REMEMBERED_POINTS = 16
 
@@ -159,3 +159,21 @@ class Plant:
         least = int(self.response(zeta, omega).real.argmin())
         nearby = np.linspace(omega[max(least - 1, 0)], omega[min(least + 1, omega.size - 1)], 65)
         return float(self.response(zeta, nearby).real.min())
+
+
+class RestlessPlant(Plant):
+    """It has a range of ζ and delays. Whatever needs a steady state is refused, with the reason."""
+
+    has_steady_state = False
+
+    def linearizations(self, zeta: float = 0.0) -> NoReturn:
+        raise DesignError(
+            "these loads come and go with the clock, so the fleet has no steady state and no "
+            'linear model: use the law "inverse", which needs neither'
+        )
+
+    def mean_power(self, zeta: float) -> NoReturn:
+        self.linearizations()
+
+    def mean_field(self) -> NoReturn:
+        self.linearizations()

@@ -1,8 +1,74 @@
-"""What will hold when a broadcast acts, predicted from the past: a reference, a model's error."""
+"""The authority's online estimates: a fleet's power, its reference, and its model's drift."""
+
+import math
 
 import numpy as np
 
 from controllers.arrays import Floats
+from controllers.build import build_family
+from controllers.errors import DesignError
+from controllers.linear import weighted_sum
+from controllers.mean_field import MeanField
+from controllers.nominal import nominal_model
+from controllers.plant import Plant
+
+
+class PowerFilter:
+    """A Kalman filter for how far a finite fleet has strayed from its open-loop mean field.
+
+    The model is the linearization at ζ = 0, driven by the fleet's own sampling noise. It takes the
+    loads to be independent, settled at the start and of equal nameplate.
+
+    Parameters
+    ----------
+    load_count
+        N, the size of the whole fleet.
+    measurement_variance
+        Of one reading's error, in shares of nameplate squared.
+    """
+
+    def __init__(self, plant: Plant, load_count: int, measurement_variance: float) -> None:
+        if not (load_count >= 1 and 0 <= measurement_variance < math.inf):
+            raise DesignError(
+                f"load_count is {load_count} and measurement_variance is {measurement_variance}: "
+                "give at least one load, and a variance that is finite and not negative"
+            )
+        classes = [each.sampling_noise().reduced() for each in plant.linearizations()]
+        weights = np.sqrt(plant.shares / load_count)  # A share s of nameplate, from sN loads.
+        self._model = weighted_sum(classes, weights, common_input=False).reduced()
+        self._process_covariance = self._model.B @ self._model.B.T
+        self._measurement_variance = measurement_variance
+        self._state = np.zeros(self._model.C.size)
+        self._covariance = self._model.state_covariance()
+
+    @property
+    def variance(self) -> float:
+        """The variance that the model gives to the error of the latest estimate."""
+        return float(self._model.C @ self._covariance @ self._model.C)
+
+    def update(self, residual: float) -> float:
+        """From a reading less the prediction, estimate true power less that prediction.
+
+        Call it once a step, with NaN if the reading is missing.
+        """
+        A, C = self._model.A, self._model.C
+        self._state = A @ self._state
+        self._covariance = A @ self._covariance @ A.T + self._process_covariance
+        if not math.isnan(residual):
+            with_power = self._covariance @ C
+            gain = with_power / (C @ with_power + self._measurement_variance)
+            self._state += gain * (residual - C @ self._state)
+            self._covariance -= np.outer(gain, C @ self._covariance)
+        return float(C @ self._state)
+
+
+def noise_stand_in(mean_field: MeanField) -> Plant:
+    """An on/off chain whose sampling noise has this fleet's mean size and memory, for a filter."""
+    variance, next_covariance = mean_field.autocovariance(2)
+    duty = (1 - math.sqrt(max(1 - 4 * variance, 0))) / 2
+    model = nominal_model([[1 - duty, duty]] * 2, [0, 1], gamma=1 - next_covariance / variance)
+    return Plant([build_family(model, "myopic", zeta_range=(-1, 1))])
+
 
 # Our assumptions.
 _LAGS = np.array([0, 1, 2, 4, 8, 16])  # In ticks.

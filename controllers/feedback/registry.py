@@ -4,12 +4,9 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 
 from controllers.errors import DesignError
-from controllers.feedback.inverse import inverse
+from controllers.feedback.built_in import inverse, lqg, pi, two_dof
 from controllers.feedback.law import Feedback
-from controllers.feedback.lqg import lqg
 from controllers.feedback.margins import loop_margins
-from controllers.feedback.pi import pi
-from controllers.feedback.two_dof import two_dof
 from controllers.plant import Plant
 
 LawDesign = Callable[[Plant], Feedback]

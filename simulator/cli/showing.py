@@ -59,7 +59,7 @@ def figures(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Redraw the paper's computed figures."""
-    from simulator.studies.paper.figures import paper_figures
+    from simulator.studies.paper.gallery import paper_figures
 
     destination = options.Destination(out, "figures", overwrite)
     check_folder(destination.folder, [], overwrite)

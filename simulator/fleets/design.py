@@ -19,7 +19,7 @@ from controllers import (
     build_family,
     design_feedback,
 )
-from controllers.restless import RestlessPlant
+from controllers.plant import RestlessPlant
 from controllers.rivals.request import PASS_ON, Obedient
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError

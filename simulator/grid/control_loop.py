@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from controllers import MeanField, Observation, PowerFilter
-from controllers.prediction import DriftPredictor
-from controllers.restless import noise_stand_in
+from controllers.prediction import DriftPredictor, noise_stand_in
 from simulator.common.errors import InputError
 from simulator.fleets.design import FleetDesign
 

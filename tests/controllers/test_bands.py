@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from controllers import LOW_PASS_ORDERS, DesignError, split_bands
-from controllers.butterworth import Butterworth
+from controllers.bands import Butterworth
 
 PERIODS_S = {"fast": 1800, "slow": 43_200, "mid": 7200}
 

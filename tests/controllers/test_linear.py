@@ -6,8 +6,7 @@ import pytest
 from scipy import linalg
 
 import controllers as c
-from controllers.doubling import riccati_solution, stride
-from controllers.linear import LinearSystem
+from controllers.linear import LinearSystem, riccati_solution, stride
 
 OMEGA = np.r_[0, np.geomspace(1e-6, np.pi, 25)]
 

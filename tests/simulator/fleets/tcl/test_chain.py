@@ -9,7 +9,7 @@ import pytest
 
 import simulator
 from simulator.fleets.tcl import chain
-from simulator.studies.paper.examples import resonance_rad_per_s
+from simulator.studies.paper.claims import resonance_rad_per_s
 from tests.studies import cohort, drive, engine, figures, thermostats
 
 
