@@ -11,9 +11,8 @@ from simulator.common.fields import DAY_S
 from simulator.fleets.core.records import Columns, IndividualLoads
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.markov.compiled import compiled_engine
-from simulator.fleets.tcl.commands import LEAVE
-from simulator.fleets.tcl.compiled_thermostats import CompiledThermostats
-from simulator.fleets.tcl.thermostat_records import Thermostats
+from simulator.fleets.tcl.engines import CompiledThermostats, Thermostats
+from simulator.fleets.tcl.kernel import LEAVE
 from simulator.grid.fleet_agent import FleetAgent
 from simulator.grid.twin import MOST_LOADS
 

@@ -11,8 +11,8 @@ from controllers.dispatch.battery import VirtualBattery, combined, steady_batter
 from simulator.common.fields import HOUR_S
 from simulator.fleets.core.protocol import Cohort
 from simulator.fleets.design import FleetDesign
+from simulator.fleets.tcl.density import Room
 from simulator.fleets.tcl.physics import ThermalPhysics
-from simulator.fleets.tcl.room import Room
 
 _LONGEST_PUSH_H = 6  # Our assumption: no owner is asked for more than this at a stretch.
 _SPENT = 0.02  # A push ends once its gain has fallen to this share of its best.

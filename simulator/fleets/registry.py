@@ -9,10 +9,7 @@ from simulator.fleets.core.fleet_table import Fleet
 from simulator.fleets.core.load_class import LoadClass
 from simulator.fleets.ev.electric_vehicle import ElectricVehicle
 from simulator.fleets.markov.pool import Pool
-from simulator.fleets.tcl.air_conditioner import AirConditioner
-from simulator.fleets.tcl.heat_pump import HeatPump
-from simulator.fleets.tcl.refrigerator import Refrigerator
-from simulator.fleets.tcl.water_heater import WaterHeater
+from simulator.fleets.tcl.appliances import AirConditioner, HeatPump, Refrigerator, WaterHeater
 
 LOADS: Mapping[str, type[Fleet]] = {
     "pool": Pool,

@@ -12,9 +12,9 @@ from simulator.common.errors import InputError
 from simulator.fleets.core.agents import Agents
 from simulator.fleets.core.draws import Purpose
 from simulator.fleets.design import FleetDesign
-from simulator.fleets.tcl.commands import LEAVE, OFF, ON
+from simulator.fleets.tcl.engines import Thermostats
+from simulator.fleets.tcl.kernel import LEAVE, OFF, ON
 from simulator.fleets.tcl.thermostat import Thermostat
-from simulator.fleets.tcl.thermostat_records import Thermostats
 from simulator.grid.fleet_agent import FleetAgent
 
 

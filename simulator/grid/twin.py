@@ -11,7 +11,7 @@ from simulator.fleets.core.engines import build_engine
 from simulator.fleets.core.protocol import Engine
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.design import FleetDesign
-from simulator.fleets.tcl.compiled_thermostats import CompiledThermostats
+from simulator.fleets.tcl.engines import CompiledThermostats
 
 MOST_LOADS = 100_000
 """A larger fleet is shown by its first so many loads. Loads are alike, so that is a fair sample."""

@@ -16,7 +16,7 @@ from simulator.fleets.core.link import Channel, Meter, Pin
 from simulator.fleets.core.trip_settings import FrequencyResponse
 from simulator.fleets.markov.pool import Pool
 from simulator.fleets.registry import LOADS
-from simulator.fleets.tcl.house import House
+from simulator.fleets.tcl.appliances import House
 from simulator.fleets.tcl.thermostat import Thermostat
 from simulator.scenario.annual_tables import Adequacy, Economics
 from simulator.scenario.grid_tables import RESOURCES, Authority, Bands, Frequency, Resource

@@ -15,9 +15,9 @@ from simulator.fleets.markov.aggregate import Limit
 from simulator.fleets.markov.chain_cuts import ChainCut, EvenCut, StandInCut
 from simulator.fleets.markov.compiled import CompiledChains
 from simulator.fleets.markov.guarded_mean_field import GuardedMeanField
+from simulator.fleets.tcl.cuts import DensityCut, ThermostatCut
+from simulator.fleets.tcl.engines import Thermostats
 from simulator.fleets.tcl.mean_field import ThermalMeanField
-from simulator.fleets.tcl.thermostat_cuts import DensityCut, ThermostatCut
-from simulator.fleets.tcl.thermostat_records import Thermostats
 
 _CUTS: Mapping[type, Any] = {
     CompiledChains: ChainCut,

@@ -8,7 +8,7 @@ from simulator.fleets.core.protocol import Cohort, Engine
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.markov.aggregate import Counts, Limit
 from simulator.fleets.markov.compiled import compiled_engine
-from simulator.fleets.tcl.thermostat_agents import ThermostatAgents
+from simulator.fleets.tcl.agents import ThermostatAgents
 
 
 def build_engine(name: str, cohort: Cohort, model: mesa.Model, threads: Threads) -> Engine:

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 
 from controllers import NominalModel
 from simulator.common.arrays import Floats, Integers
-from simulator.fleets.tcl.physics import ThermalPhysics
-from simulator.fleets.tcl.variety import Variety
+from simulator.fleets.tcl.physics import ThermalPhysics, Variety
 
 
 @dataclass(frozen=True, eq=False)

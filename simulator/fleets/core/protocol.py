@@ -9,8 +9,7 @@ from simulator.fleets.core.draws import Draws, Purpose
 from simulator.fleets.core.load_class import LoadClass
 from simulator.fleets.markov.guarded_mean_field import GuardedMeanField
 from simulator.fleets.surroundings import TIMELESS, Surroundings
-from simulator.fleets.tcl.course import Course, course_of
-from simulator.fleets.tcl.mean_field import ThermalMeanField
+from simulator.fleets.tcl.mean_field import Course, ThermalMeanField, course_of
 from simulator.fleets.tcl.physics import ThermalPhysics
 
 

@@ -23,7 +23,7 @@ from simulator.fleets.markov.guard_kernel import (
     window_field,
 )
 from simulator.fleets.markov.moves import MoveTable, power_levels
-from simulator.fleets.tcl.compiled_thermostats import CompiledThermostats
+from simulator.fleets.tcl.engines import CompiledThermostats
 
 _OPENING_RECORD = {"last_switch": -NEVER, "shortest_on": NEVER, "shortest_off": NEVER}
 _TURNS_TO_SETTLE = 24  # A block of pools takes about 36 steps to fill.

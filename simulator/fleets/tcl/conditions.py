@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simulator.common.arrays import Floats
-from simulator.fleets.tcl.motion import Conditions
-from simulator.fleets.tcl.physics import ThermalPhysics
+from simulator.fleets.tcl.physics import Conditions, ThermalPhysics
 
 if TYPE_CHECKING:
     from simulator.fleets.surroundings import Surroundings

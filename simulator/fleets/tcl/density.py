@@ -7,19 +7,25 @@ at each broadcast, so the weather may be anything.
 
 import copy
 from collections.abc import Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from simulator.common.arrays import Floats
+from simulator.common.fields import HOUR_S
 from simulator.fleets.tcl import transport
-from simulator.fleets.tcl.cells import build_cells
-from simulator.fleets.tcl.compiled_motion import table_of
-from simulator.fleets.tcl.motion import Conditions, Traits
-from simulator.fleets.tcl.paths import PATH_TYPE, Timing, slot_after
-from simulator.fleets.tcl.physics import LATTICE_POINTS, ThermalPhysics
+from simulator.fleets.tcl.physics import LATTICE_POINTS, Conditions, ThermalPhysics, Traits, pace
 from simulator.fleets.tcl.row_arithmetic import LANES
-from simulator.fleets.tcl.transport import FIRST_SLOT, NOTE_TYPE, Sheets
+from simulator.fleets.tcl.transport import (
+    FIRST_SLOT,
+    NOTE_TYPE,
+    PATH_TYPE,
+    Sheets,
+    Timing,
+    build_cells,
+    slot_after,
+    table_of,
+)
 
 
 def switch_probabilities(decision: Floats) -> Floats:
@@ -129,3 +135,37 @@ class Density:
             duty = min(max(physics.mean_drift_c(0) / physics.pull_c, 0), 1)
             own[:, inside, self.cells.lattice_point[inside]] = [[1 - duty], [duty]]
         return shares / inside.size
+
+
+class Room(NamedTuple):
+    """In shares of the fleet's nameplate."""
+
+    shed: float
+    """The power of the running loads that could sit out a lockout."""
+    absorb: float
+    """The power of the resting loads that could run through one."""
+    shed_h: float
+    """The energy that all would save by drifting to the edge that calls for power."""
+    absorb_h: float
+    """The energy that would take them to the other, less what their rests there give back."""
+
+
+def room_of(density: Density) -> Room:
+    """In the interval that was surveyed."""
+    now, inside, total = density.conditions, np.abs(density.cells.centre) < 1, np.zeros(4)
+    by_class = zip(
+        density.classes, density.surveyed[:, :, inside], density.sheets.mass_c, strict=True
+    )
+    for physics, (resting, running), mass_c in by_class if now.running_power else ():
+        edge_c, strain_c = physics.edge_c, density.cells.centre[inside] * physics.edge_c
+        leak, off_c, on_c = pace(physics.traits, now, mass_c)
+        start_above_c, stop_below_c = physics.switching_window_c(leak, off_c, on_c)
+        hours_per_c, loads = physics.step_s / (off_c - on_c) / HOUR_S, resting + running
+        lowest_c = max(off_c, 0) * physics.min_off_steps / 2 - edge_c
+        total += physics.nameplate_kw * np.array([
+            running @ (strain_c <= stop_below_c),
+            resting @ (strain_c >= start_above_c),
+            hours_per_c * loads @ (edge_c - strain_c),
+            hours_per_c * max(loads @ (strain_c - lowest_c), 0),
+        ])  # fmt: skip
+    return Room(*total * now.running_power / sum(each.nameplate_kw for each in density.classes))

@@ -5,9 +5,112 @@ that calls for power, so warmer for a cooler and colder for a heater. Running lo
 thermostat turns the load on above +deadband/2 and off below -deadband/2.
 """
 
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
-from simulator.fleets.tcl.motion import FEEBLE_DRIFT_SIGMAS, Traits, last_safe_strain_c
+import numpy as np
+
+from simulator.common.arrays import Floats
+
+_LOCKOUT_MARGIN_SIGMAS = 4  # Our assumption: noise then rarely takes a locked load out of band.
+_BACKUP_SPAN_C = 1.0  # Our assumption: backup heat is staged in over this much below the band.
+
+FEEBLE_DRIFT_SIGMAS = 0.25
+"""A drift under this share of a step's noise cannot hold a load at an edge. Our assumption."""
+
+
+class Traits(NamedTuple):
+    """What may differ from load to load. Drifts are for one physics step, on the design day."""
+
+    nameplate_kw: float
+    edge_c: float
+    leak: float
+    """The share of its strain that a load loses to the ambient."""
+    off_drift_c: float
+    on_drift_c: float
+    sun_c: float
+    """The drift from each W/m² of sun."""
+    coupling: float
+    """The share of its difference from the mass that a load loses to the mass."""
+    mass_rate: float
+    """The share of that difference that the mass makes up in a broadcast."""
+    backup_kw: float
+    backup_c: float
+    """The drift that full backup heat takes away."""
+    draw_chance: float
+    tank_share: float
+    inlet_strain_c: float
+
+
+class Conditions(NamedTuple):
+    """How one broadcast interval differs from the design day."""
+
+    ambient_c: float = 0.0
+    """In the direction of strain."""
+    sun_w_per_m2: float = 0.0
+    """On the windows."""
+    extra_capacity: float = 0.0
+    """Heat moved while running, over that on the design day, less one."""
+    running_power: float = 1.0
+    """As a share of nameplate."""
+    backup: float = 0.0
+    """1 if it is cold enough for backup heat."""
+    draw_rate: float = 1.0
+    """Hot-water draws, as a multiple of their daily mean."""
+
+
+def pace(load: Traits, now: Conditions, mass_c: float) -> tuple[float, float, float]:
+    """The leak and the drifts, off and on, of: strain <- strain + drift - leak * strain."""
+    shift_c = load.leak * now.ambient_c + load.sun_c * now.sun_w_per_m2 + load.coupling * mass_c
+    extra_pull_c = (load.off_drift_c - load.on_drift_c) * now.extra_capacity
+    leak = load.leak + load.coupling
+    return leak, load.off_drift_c + shift_c, load.on_drift_c + shift_c - extra_pull_c
+
+
+def next_mass_c(load: Traits, now: Conditions, strain_c: float, mass_c: float) -> float:
+    """The mass's strain a broadcast later. It takes half of the sun's heat, as in GridLAB-D."""
+    sunlit_c = load.sun_c * now.sun_w_per_m2 / load.coupling
+    return mass_c + load.mass_rate * (strain_c + sunlit_c - mass_c)
+
+
+def backup_use(load: Traits, now: Conditions, strain_c: float) -> float:
+    """The share of its backup heat that a load runs: none within its deadband."""
+    return now.backup * min(max((strain_c - load.edge_c) / _BACKUP_SPAN_C, 0.0), 1.0)
+
+
+def last_safe_strain_c(
+    far_edge_c: float, leak: float, drift_c: float, noise_c: float, locked_steps: int, side: int
+) -> float:
+    """From beyond this, a lockout would hold a load past the edge on that `side`, +1 or -1."""
+    if not locked_steps:
+        return side * math.inf
+    margin_c = _LOCKOUT_MARGIN_SIGMAS * noise_c * math.sqrt(locked_steps)
+    leak = leak + 1e-9  # So that constant drift is a case of the same formula.
+    kept = (1 - leak) ** locked_steps + 1e-200
+    return (side * (far_edge_c - margin_c) - drift_c * (1 - kept) / leak) / kept
+
+
+def is_overpowered(
+    edge_c: float,
+    pacing: tuple[float, float, float],
+    window_c: tuple[float, float],
+    noise_c: float,
+    calls_for_power: bool,
+) -> bool:
+    """Whether a load that is past an edge would be there under a plain thermostat too.
+
+    Either it cannot push back, as on a cool night or in a heat wave, or its lockout outlasts the
+    time that it takes to cross the band.
+    """
+    (leak, off_c, on_c), (start_above_c, stop_below_c) = pacing, window_c
+    feeble_c = FEEBLE_DRIFT_SIGMAS * noise_c - leak * edge_c
+    if calls_for_power:
+        return -on_c <= feeble_c or stop_below_c < -edge_c
+    return off_c <= feeble_c or start_above_c > edge_c
+
 
 LATTICE_POINTS = 21
 """Temperatures that a load tells apart: 0.05 °C apart in the paper's deadband of 1 °C."""
@@ -145,3 +248,46 @@ class ThermalPhysics:
             last_safe_strain_c(self.edge_c, leak, on_c, self.noise_c, self.min_on_steps, -1),
             last_safe_strain_c(self.edge_c, leak, off_c, self.noise_c, self.min_off_steps, 1),
         )
+
+
+_STAND_INS = 16  # Our assumption. More follow a cool night better, and cost in proportion.
+_HYPERCUBES_TRIED = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Variety:
+    """They all follow one rule, designed for the middle of the ranges, as a product's would be."""
+
+    middle: Mapping[str, float]
+    ranges: Mapping[str, tuple[float, float]]
+    physics_from: Callable[[Mapping[str, Any]], ThermalPhysics]
+
+    def physics(self, own_values: Mapping[str, Any]) -> ThermalPhysics:
+        """Of one load, or of many if the values are arrays."""
+        return self.physics_from({**self.middle, **own_values})
+
+    @cached_property
+    def stand_ins(self) -> tuple[ThermalPhysics, ...]:
+        """The classes by which the mean field approximates them."""
+        lows, highs = np.transpose(list(self.ranges.values()))
+        points = lows + (highs - lows) * _hypercube(len(self.ranges))
+        return tuple(
+            self.physics(dict(zip(self.ranges, row, strict=True))) for row in points.tolist()
+        )
+
+    @property
+    def corners(self) -> ThermalPhysics:
+        """Of the loads at every combination of the ranges' ends."""
+        ends = np.meshgrid(*self.ranges.values())
+        return self.physics({key: end.ravel() for key, end in zip(self.ranges, ends, strict=True)})
+
+
+@lru_cache
+def _hypercube(dimensions: int) -> Floats:
+    """Of many Latin hypercubes, the one whose coordinates are least correlated."""
+    levels = (np.arange(_STAND_INS) + 0.5) / _STAND_INS - 0.5
+    tried = np.random.default_rng(0).permuted(
+        np.tile(levels, (_HYPERCUBES_TRIED, dimensions, 1)), axis=2
+    )
+    best = ((tried @ tried.transpose(0, 2, 1)) ** 2).sum(axis=(1, 2)).argmin()
+    return np.asarray(tried[best].T + 0.5)

@@ -5,28 +5,214 @@ lattice that they stored. The others hold the locked loads, by the broadcasts th
 A step is split at the broadcast: `survey` does all that ζ cannot change, and `carry` the rest.
 """
 
+import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simulator.common.arrays import Floats
+from simulator.common.arrays import Floats, Integers
 from simulator.common.compiling import inlined, kernel
-from simulator.fleets.tcl.cells import Cells
-from simulator.fleets.tcl.compiled_motion import next_mass_c, traits_at
-from simulator.fleets.tcl.motion import Conditions
-from simulator.fleets.tcl.paths import (
-    FREE,
-    LOCKED,
-    Motion,
-    Timing,
-    chart,
-    may_choose,
-    motion_of,
-    slot_after,
-)
-from simulator.fleets.tcl.physics import LATTICE_POINTS
+from simulator.fleets.tcl import physics
+from simulator.fleets.tcl.physics import LATTICE_POINTS, Conditions, ThermalPhysics, Traits
 from simulator.fleets.tcl.row_arithmetic import LANES, add_row, dot_rows, set_row
+
+pace = inlined(physics.pace)
+next_mass_c = inlined(physics.next_mass_c)
+backup_use = inlined(physics.backup_use)
+last_safe_strain_c = inlined(physics.last_safe_strain_c)
+is_overpowered = inlined(physics.is_overpowered)
+
+
+def table_of(classes: Sequence[ThermalPhysics]) -> Floats:
+    """A row for each trait, and a column for each class."""
+    return np.ascontiguousarray(np.transpose([each.traits for each in classes]), float)
+
+
+@inlined
+def traits_at(table: np.ndarray, at: int) -> Traits:
+    """One column of a table. The compiler drops the reads that are not used."""
+    return Traits(
+        table[0, at], table[1, at], table[2, at], table[3, at], table[4, at], table[5, at],
+        table[6, at], table[7, at], table[8, at], table[9, at], table[10, at], table[11, at],
+        table[12, at],
+    )  # fmt: skip
+
+
+FEWEST_CELLS = 2 * (LATTICE_POINTS - 1)
+"""Across the band. With any multiple of this, no cell straddles two points of the lattice."""
+
+_MOST_CELLS = 1000
+_GROWTH = 1.06
+_REACH_C = 80
+# Moving mass between cells blurs it. These bound the blur in one crossing of the band: as a share
+# of the band, and of the spread that hot-water draws cause. Our assumptions, checked on 10⁶ loads.
+_BLUR_OF_BAND, _BLUR_OF_DRAWS = 0.02, 0.06
+
+
+class Cells(NamedTuple):
+    centre: Floats
+    width: Floats
+    lattice_point: Integers
+
+
+def build_cells(across: int, edge_c: float) -> Cells:
+    step = 2 / across
+    beyond = math.ceil(math.log1p(_REACH_C / edge_c * (_GROWTH - 1) / step) / math.log(_GROWTH))
+    tail = 1 + step * np.cumsum(_GROWTH ** np.arange(beyond))
+    borders = np.r_[-tail[::-1], np.linspace(-1, 1, across + 1), tail]
+    centre = (borders[1:] + borders[:-1]) / 2
+    point = np.clip(np.rint((centre + 1) * (LATTICE_POINTS - 1) / 2), 0, LATTICE_POINTS - 1)
+    return Cells(centre, np.diff(borders), point.astype(np.int64))
+
+
+def cells_across(physics: ThermalPhysics) -> int:
+    """The fewest cells that blur little more than the load's own noise does."""
+    across = 4 * FEWEST_CELLS
+    while across < _MOST_CELLS and _blurs(physics, across):
+        across += FEWEST_CELLS
+    while across > FEWEST_CELLS and not carries_noise(physics, across):
+        across -= FEWEST_CELLS
+    return across
+
+
+def carries_noise(physics: ThermalPhysics, across: int) -> bool:
+    """Whether a broadcast's noise fits in three neighbouring cells."""
+    variance = physics.noise_c**2 * physics.steps_per_broadcast
+    return variance <= 0.75 * (physics.deadband_c / across) ** 2
+
+
+def _blurs(physics: ThermalPhysics, across: int) -> bool:
+    """Sharing a move of v between cells h apart adds a variance of v (h - v), at most h² / 4."""
+    band_c, steps = physics.deadband_c, physics.steps_per_broadcast
+    cell_c, excess = band_c / across, 0.0
+    for on in (0, 1):
+        move_c = min(abs(physics.drift_c(on)) * steps, cell_c / 2)
+        added = move_c * (cell_c - move_c) - physics.noise_c**2 * steps
+        excess = max(excess, added * band_c / abs(physics.mean_drift_c(on) * steps))
+    drawn = physics.draws.jump_c * band_c * (1 - physics.drift_c(0) / physics.mean_drift_c(0))
+    return excess > (_BLUR_OF_BAND * band_c) ** 2 + _BLUR_OF_DRAWS**2 * drawn
+
+
+PATH_TYPE = np.dtype(
+    [("row", np.int32), ("slot", np.int32), ("below", float), ("above", float), ("power", float)]
+)
+"""The nearest row, and the shares for the rows on either side. A row is a mode and a cell.
+
+`slot` is that of the lockout that a switch on the way begins, or -1. `power` is in kW.
+"""
+
+LOCKED, FREE = 0, 1
+"""A locked load keeps its mode. A free one is switched by its thermostat at an edge."""
+
+
+class Timing(NamedTuple):
+    """What all the classes of a density share."""
+
+    ticks: int
+    """Physics steps in a broadcast."""
+    lockout_ticks: tuple[int, int]
+    """Off, then on."""
+    noise_c: float
+    gamma: float
+
+
+class Motion(NamedTuple):
+    """Of one class, in one broadcast."""
+
+    leak: float
+    drift_c: tuple[float, float]
+    ticks_felt: float
+    """The broadcast moves a load by this many times what its first tick does."""
+    start_above_c: float
+    stop_below_c: float
+
+
+@inlined
+def motion_of(load: Traits, now: Conditions, mass_c: float, timing: Timing) -> Motion:
+    leak, off_c, on_c = pace(load, now, mass_c)
+    rest_ticks, run_ticks = timing.lockout_ticks
+    return Motion(
+        leak,
+        (off_c, on_c),
+        (1 - (1 - leak) ** timing.ticks) / leak if leak > 1e-9 else float(timing.ticks),
+        last_safe_strain_c(load.edge_c, leak, on_c, timing.noise_c, run_ticks, -1),
+        last_safe_strain_c(load.edge_c, leak, off_c, timing.noise_c, rest_ticks, 1),
+    )
+
+
+@inlined
+def slot_after(timing: Timing, tick: int, on: int) -> int:
+    """A switch to `on` at that tick is free this many broadcasts after the next; -1 if no lock."""
+    locked_ticks = timing.lockout_ticks[on]
+    return (tick + locked_ticks - 1) // timing.ticks if locked_ticks else -1
+
+
+@inlined
+def may_choose(load: Traits, motion: Motion, cells: Cells, cell: int, on: int) -> float:
+    """The share of a cell's loads that could leave the mode `on` by choice."""
+    if abs(cells.centre[cell]) > 1:
+        return 0.0
+    strain_c = cells.centre[cell] * load.edge_c
+    room_c = motion.stop_below_c - strain_c if on else strain_c - motion.start_above_c
+    return float(min(max(0.5 + room_c / (cells.width[cell] * load.edge_c), 0.0), 1.0))
+
+
+@inlined
+def chart(
+    paths: Any,
+    load: Traits,
+    now: Conditions,
+    motion: Motion,
+    timing: Timing,
+    cells: Cells,
+    cell: int,
+) -> None:
+    """Fills in ``paths[row, LOCKED or FREE]`` for both of the cell's rows."""
+    size, ticks, edge_c = cells.centre.size, timing.ticks, load.edge_c
+    strain_c, variance = cells.centre[cell] * edge_c, ticks * (timing.noise_c / edge_c) ** 2
+    backup = backup_use(load, now, strain_c)
+    running_kw, backup_kw = now.running_power * load.nameplate_kw, backup * load.backup_kw
+    felt, common_c = motion.ticks_felt / ticks, motion.leak * strain_c + backup * load.backup_c
+    for on in range(2):
+        row, speed_c = on * size + cell, (motion.drift_c[on] - common_c) * felt
+        locked, free = paths[row, LOCKED], paths[row, FREE]
+        _land(locked, cells, cell, on, (strain_c + speed_c * ticks) / edge_c, variance)
+        locked.slot, locked.power = -1, on * running_kw + backup_kw
+        side = 1 - 2 * on
+        gap_c = edge_c - side * strain_c
+        if gap_c >= max(side * speed_c * (ticks - 1), 0.0):
+            paths[row, FREE] = locked
+            continue
+        # The thermostat acts at the first tick past the edge: on average, half a tick late.
+        before = gap_c / (side * speed_c) + 0.5 if gap_c > 0 else 0.0
+        after_c = (motion.drift_c[1 - on] - common_c) * felt * (ticks - before)
+        _land(free, cells, cell, 1 - on, (strain_c + speed_c * before + after_c) / edge_c, variance)
+        free.slot = slot_after(timing, math.floor(before + 0.5), 1 - on)
+        free.power = (before if on else ticks - before) / ticks * running_kw + backup_kw
+
+
+@inlined
+def _land(path: Any, cells: Cells, cell: int, on: int, end: float, variance: float) -> None:
+    """Shares among three cells, with the true mean and as nearly as they can the true variance."""
+    centre, last = cells.centre, cells.centre.size - 2
+    end = min(max(end, centre[1]), centre[last])
+    near = min(max(cell + int((end - centre[cell]) / cells.width[cell]), 1), last)
+    while 2 * end > centre[near] + centre[near + 1]:
+        near += 1
+    while 2 * end < centre[near] + centre[near - 1]:
+        near -= 1
+    down, up = centre[near] - centre[near - 1], centre[near + 1] - centre[near]
+    mean = end - centre[near]
+    square = min(max(mean**2 + variance, up * mean, -down * mean), up * down + (up - down) * mean)
+    scale = 1 / (up * down * (up + down))
+    path.row = on * centre.size + near
+    path.below, path.above = (
+        (square - up * mean) * up * scale,
+        (square + down * mean) * down * scale,
+    )
+
 
 FIRST_SLOT = -(-LATTICE_POINTS // LANES) * LANES
 """The column of the locked loads that the coming broadcast frees."""

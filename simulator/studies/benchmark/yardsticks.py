@@ -10,8 +10,8 @@ from simulator.fleets.core.protocol import Cohort
 from simulator.fleets.core.records import NEVER
 from simulator.fleets.markov import start
 from simulator.fleets.tcl.density import switch_probabilities
+from simulator.fleets.tcl.engines import opening_states
 from simulator.fleets.tcl.physics import LATTICE_POINTS, ThermalPhysics
-from simulator.fleets.tcl.thermostat_start import opening_states
 
 
 class _Switches:

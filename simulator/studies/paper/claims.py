@@ -14,7 +14,7 @@ from simulator.common.arrays import Floats
 from simulator.fleets.design import design_fleet
 from simulator.fleets.extensions import Extensions
 from simulator.fleets.registry import LOADS
-from simulator.fleets.tcl.air_conditioner import AirConditioner
+from simulator.fleets.tcl.appliances import AirConditioner
 from simulator.fleets.tcl.physics import ThermalPhysics
 from simulator.reporting.words import number, percent
 

@@ -3,7 +3,7 @@ import pytest
 
 import simulator
 from controllers import SCHEMES, Orders, Scheme
-from simulator.fleets.tcl.commands import LEAVE
+from simulator.fleets.tcl.kernel import LEAVE
 from tests.studies import cohort, drive, engine, figures, pools, thermostats
 
 LOCKOUTS = {"min_on": "3min", "min_off": "5min"}

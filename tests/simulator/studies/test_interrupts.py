@@ -5,7 +5,7 @@ import pytest
 
 import controllers
 import simulator
-from simulator.fleets.tcl.compiled_thermostats import CompiledThermostats
+from simulator.fleets.tcl.engines import CompiledThermostats
 from tests.studies import pools, thermostats
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from simulator.fleets.tcl.commands import LEAVE, OFF, ON
+from simulator.fleets.tcl.kernel import LEAVE, OFF, ON
 from tests.studies import cohort, drive, engine, wave
 
 EVERY = slice(None)

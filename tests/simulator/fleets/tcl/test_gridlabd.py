@@ -16,7 +16,7 @@ import pytest
 from simulator.fleets.core.protocol import Cohort
 from simulator.fleets.surroundings import Surroundings
 from simulator.fleets.tcl import conditions
-from simulator.fleets.tcl.commands import LEAVE
+from simulator.fleets.tcl.kernel import LEAVE
 from simulator.signals.weather.weather import Weather
 from tests.studies import engine, outdoors
 

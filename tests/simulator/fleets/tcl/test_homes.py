@@ -6,8 +6,8 @@ import pytest
 
 import simulator
 from simulator.fleets import flexibility
-from simulator.fleets.tcl.commands import LEAVE
 from simulator.fleets.tcl.conditions import CURVES, draw_rate_at, sun_on_windows
+from simulator.fleets.tcl.kernel import LEAVE
 from simulator.fleets.tcl.physics import WaterDraws
 from tests.studies import cohort, day, drive, engine, figures, outdoors, thermostats, wave
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from simulator.fleets.tcl.commands import LEAVE
+from simulator.fleets.tcl.kernel import LEAVE
 from tests.studies import cohort, day, engine, outdoors
 
 # The mean temperatures of the measured bins and months, and our assumed swing and noon sun.

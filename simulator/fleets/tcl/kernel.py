@@ -8,21 +8,146 @@ Where `commands` is None, numba compiles the loops without the branches that rea
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simulator.common.arrays import Floats, Integers
 from simulator.common.compiling import in_place, inlined, kernel
-from simulator.fleets.core.draws import Words, fill_words
+from simulator.fleets.core.draws import NOISE_DEVIATION, NOISE_MEAN, Words, fill_words, word
 from simulator.fleets.core.instructions import greater, lesser, prefetch_row
-from simulator.fleets.tcl.commands import OFF, ON, Commands
-from simulator.fleets.tcl.compiled_motion import backup_use, next_mass_c, pace, traits_at
-from simulator.fleets.tcl.motion import Conditions
-from simulator.fleets.tcl.physics import LATTICE_POINTS
-from simulator.fleets.tcl.thermal_blocks import BLOCK, JOURNEY_TYPE, PER_BIT, Constants, Loads
-from simulator.fleets.tcl.thermal_replay import drawn_share, drifted, replay
+from simulator.fleets.core.records import short_cycle_ticks
+from simulator.fleets.tcl.physics import LATTICE_POINTS, Conditions, ThermalPhysics, Traits
+from simulator.fleets.tcl.transport import (
+    backup_use,
+    is_overpowered,
+    last_safe_strain_c,
+    next_mass_c,
+    pace,
+    traits_at,
+)
+
+RULE, LEAVE, OFF, ON = range(4)
+"""Orders: decide by the rule that ζ selects, be a plain thermostat, stop, or start."""
+
+
+class Commands(NamedTuple):
+    """One entry for each load. Write into the arrays: an entry stands until it is changed."""
+
+    order: NDArray[np.int8]
+    """Obeyed at each broadcast, unless the load is locked."""
+    offset_c: NDArray[np.float32]
+    """Shifts the thermostat's band, in strain. The edge that would move outward stays."""
+    held: NDArray[np.bool_]
+    """Stop even within `min_on`, and stay off. The load clears this itself when it has to run."""
+
+    @classmethod
+    def none(cls, count: int) -> "Commands":
+        return cls(
+            np.full(count, RULE, np.int8), np.zeros(count, np.float32), np.zeros(count, bool)
+        )
+
+
+class ThermostatStates(NamedTuple):
+    """Each load as the next broadcast will find it."""
+
+    strain_c: Floats
+    """Degrees from the setpoint, in the direction that calls for power."""
+    on: NDArray[np.bool_]
+    locked: NDArray[np.bool_]
+    """Whether it is within its `min_on` or `min_off`."""
+    safe: NDArray[np.bool_]
+    """Whether it could switch without leaving its deadband, at once or in the ensuing lockout."""
+    running_kw: Floats | float
+    """What it draws while it runs, in the present weather. One number if all are alike."""
+    edge_c: Floats | float
+    """Half its deadband."""
+
+
+BLOCK = 256
+
+PER_BIT = 2.0**-32
+"""Turns 32 random bits into a uniform number."""
+
+_MEASURES = (
+    *("strain_c", "mass_c", "power_kw"),
+    *("least_strain_c", "most_strain_c", "furthest_c", "furthest_excused_c"),
+)
+_COUNTERS = (
+    *("last_switch", "on_ticks", "switches", "shortest_on", "shortest_off", "short_cycles"),
+    *("ticks_out_of_band", "ticks_excused"),
+)
+BLOCK_TYPE = np.dtype(
+    [(name, np.float32, BLOCK) for name in _MEASURES]
+    + [(name, np.int32, BLOCK) for name in _COUNTERS]
+    + [(name, np.uint8, BLOCK) for name in ("on", "stored", "is_excused")]
+)
+"""One record for a block, so that the compiler knows that no two of its arrays overlap."""
+
+_ALONG_THE_WAY = ("strain_c", "least_c", "most_c", "drift_c", "off_c", "on_c", "leak", "backup_kw")
+JOURNEY_TYPE = np.dtype(
+    [(name, np.float32, BLOCK) for name in _ALONG_THE_WAY]
+    + [("on_ticks", np.int32, BLOCK), ("is_eventful", np.int32, BLOCK)]
+)
+"""A block on its way through one broadcast."""
+
+
+class Loads(NamedTuple):
+    """A trait that is the same in all loads takes no memory for each."""
+
+    blocks: NDArray[np.void]
+    common_traits: NDArray[np.float32]
+    """A row for each of `Traits`, and a column for each load of a block."""
+    own_traits: NDArray[np.float32]
+    """For each block, the rows that differ from load to load."""
+    own_rows: NDArray[np.intp]
+
+
+class Constants(NamedTuple):
+    """What all the loads share, in single precision where that doubles the speed."""
+
+    noise_c: float
+    noise_per_unit_c: np.float32
+    min_on_ticks: int
+    min_off_ticks: int
+    short_cycle_ticks: int
+    ticks_per_broadcast: int
+    gamma: float
+    draw_shares: tuple[float, float]
+    """Of the smallest draws, and of all but the largest."""
+    draw_sizes: tuple[float, float, float]
+    has_mass: bool
+    may_be_overpowered: bool
+    units_per_kw: np.float32
+    """Power is summed in whole units, so that the sum does not depend on its order."""
+
+
+def constants_of(
+    physics: ThermalPhysics, gamma: float, nameplate_kw: float, may_be_overpowered: bool
+) -> Constants:
+    (few, small), (more, middling), (_, large) = physics.draws.sizes
+    ticks = physics.steps_per_broadcast
+    return Constants(
+        noise_c=float(physics.noise_c),
+        noise_per_unit_c=np.float32(physics.noise_c / NOISE_DEVIATION),
+        min_on_ticks=physics.min_on_steps,
+        min_off_ticks=physics.min_off_steps,
+        short_cycle_ticks=short_cycle_ticks(physics.step_s),
+        ticks_per_broadcast=ticks,
+        gamma=float(gamma),
+        draw_shares=(few, few + more),
+        draw_sizes=(small, middling, large),
+        has_mass=physics.has_mass,
+        may_be_overpowered=may_be_overpowered,
+        units_per_kw=np.float32(units_per_nameplate(ticks) / nameplate_kw),
+    )
+
+
+def units_per_nameplate(ticks: int) -> int:
+    """A multiple of the ticks in a broadcast, so that loads which are alike need no rounding."""
+    return ticks * max(1, 2**18 // ticks)
+
 
 Table = NDArray[np.float32]
 
@@ -262,3 +387,131 @@ def _arrive(
         block.power_kw[load] = power_kw
         units += int(np.int32(power_kw * constants.units_per_kw + np.float32(0.5)))
     return units
+
+
+@inlined
+def drifted(
+    strain_c: np.float32,
+    drift_c: np.float32,
+    leak: np.float32,
+    bits: np.uint32,
+    constants: Constants,
+) -> np.float32:
+    """One step of the physics. Its noise is the centred sum of the four bytes in `bits`."""
+    even_bytes = np.uint32(0x00FF00FF)
+    pairs = np.uint32(np.uint32(bits & even_bytes) + np.uint32((bits >> 8) & even_bytes))
+    noise = np.float32(np.int32((pairs & 0xFFFF) + (pairs >> 16))) - np.float32(NOISE_MEAN)
+    return strain_c + ((drift_c - leak * strain_c) + noise * constants.noise_per_unit_c)
+
+
+@inlined
+def drawn_share(traits: Traits, constants: Constants, now: Conditions, die: int) -> np.float32:
+    """Of the tank, by a draw of hot water. One die decides whether there is one, and its size."""
+    chance, uniform = min(traits.draw_chance * now.draw_rate, 1.0), die * PER_BIT
+    if uniform >= chance:
+        return np.float32(0)
+    few, most = constants.draw_shares
+    size = constants.draw_sizes[(uniform >= few * chance) + (uniform >= most * chance)]
+    return np.float32(min(size * traits.tank_share, 1.0))
+
+
+@inlined
+def replay(
+    block: Any,
+    journey: Any,
+    traits: Traits,
+    constants: Constants,
+    commands: Commands | None,
+    tick_keys: NDArray[np.uint64],
+    place: tuple[int, int, int],
+    chooses_to_switch: bool,
+    drawn: np.float32,
+) -> None:
+    """Each tick: the record, commands, the thermostat's override, the lockout, and the drift.
+
+    `place` is the step, the index of the block's first load, and this load's place in the block.
+    """
+    step, start, load = place
+    leak, off_c, on_c = pacing = journey.leak[load], journey.off_c[load], journey.on_c[load]
+    strain_c, on, edge_c = block.strain_c[load], block.on[load] != 0, traits.edge_c
+    noise_c, index, held, ran = constants.noise_c, start + load, False, 0
+    window_c = (
+        last_safe_strain_c(edge_c, leak, on_c, noise_c, constants.min_on_ticks, -1),
+        last_safe_strain_c(edge_c, leak, off_c, noise_c, constants.min_off_ticks, 1),
+    )
+    wants_on = on != (chooses_to_switch and _is_safe(window_c, on, strain_c))
+    is_excused = bool(drawn > 0 or block.is_excused[load] != 0)
+    strain_c += drawn * (traits.inlet_strain_c - strain_c)
+    least_c = most_c = strain_c
+    for offset, key in enumerate(tick_keys):
+        least_c, most_c = min(least_c, strain_c), max(most_c, strain_c)
+        if commands is not None:
+            wants_on = _obeying(commands, index, edge_c, strain_c, on, wants_on, offset == 0)
+            wants_on = wants_on if _is_safe(window_c, on, strain_c) else on
+            held = commands.held[index]
+        if abs(strain_c) > edge_c:
+            wants_on = strain_c > 0
+            if constants.may_be_overpowered and not is_excused:
+                is_excused = is_overpowered(edge_c, pacing, window_c, noise_c, wants_on)
+            _note_out_of_band(block, load, abs(strain_c), is_excused)
+        else:
+            is_excused = False
+        if wants_on != on:
+            on = wants_on = _switched(block, constants, load, step * tick_keys.size + offset, held)
+        if commands is not None:
+            commands.held[index] = held and not on
+        ran += on
+        bits = word(key, index >> 1) >> np.uint64(32 * (load & 1))
+        strain_c = drifted(strain_c, on_c if on else off_c, leak, np.uint32(bits), constants)
+    block.is_excused[load], journey.on_ticks[load] = is_excused, ran
+    journey.strain_c[load], journey.least_c[load], journey.most_c[load] = strain_c, least_c, most_c
+
+
+@inlined
+def _is_safe(window_c: tuple[float, float], on: bool, strain_c: np.float32) -> bool:
+    """Whether the lockout that follows a switch would end within the deadband."""
+    return bool(strain_c <= window_c[1] if on else strain_c >= window_c[0])
+
+
+@inlined
+def _obeying(
+    commands: Commands,
+    index: int,
+    edge_c: float,
+    strain_c: np.float32,
+    on: bool,
+    wants_on: bool,
+    is_broadcast: bool,
+) -> bool:
+    """The mode that a load wants at one tick, given its commands."""
+    order, shifted_c = commands.order[index], strain_c - commands.offset_c[index]
+    if is_broadcast and order != RULE:
+        wants_on = order == ON or (on and order != OFF)
+    if abs(shifted_c) > edge_c:
+        wants_on = bool(shifted_c > 0)
+    return wants_on and not commands.held[index]
+
+
+@inlined
+def _note_out_of_band(block: Any, load: int, distance_c: np.float32, is_excused: bool) -> None:
+    if is_excused:
+        block.ticks_excused[load] += 1
+        block.furthest_excused_c[load] = max(block.furthest_excused_c[load], distance_c)
+    else:
+        block.ticks_out_of_band[load] += 1
+        block.furthest_c[load] = max(block.furthest_c[load], distance_c)
+
+
+@inlined
+def _switched(block: Any, constants: Constants, load: int, tick: int, held: bool) -> bool:
+    """Switch unless the lockout forbids it. Returns whether the load is then on."""
+    was_on, stretch = bool(block.on[load] != 0), tick - block.last_switch[load]
+    if stretch < (constants.min_on_ticks * (not held) if was_on else constants.min_off_ticks):
+        return was_on
+    if block.last_switch[load] >= 0:  # A stretch that began before the run is not recorded.
+        shortest = block.shortest_on if was_on else block.shortest_off
+        shortest[load] = min(shortest[load], stretch)
+        block.short_cycles[load] += stretch < constants.short_cycle_ticks
+    block.switches[load] += 1
+    block.on[load], block.last_switch[load] = not was_on, tick
+    return not was_on

@@ -9,9 +9,9 @@ import numpy as np
 from simulator.common.arrays import Floats
 from simulator.fleets.core.cuts import Cut, Interval, LoadCut
 from simulator.fleets.core.relays import Flags
+from simulator.fleets.tcl.engines import Thermostats
 from simulator.fleets.tcl.mean_field import ThermalMeanField
 from simulator.fleets.tcl.physics import LATTICE_POINTS
-from simulator.fleets.tcl.thermostat_records import Thermostats
 
 _NEGLIGIBLE = 1e-9
 

@@ -12,13 +12,18 @@ import mesa
 from simulator.fleets.core.agents import Agents
 from simulator.fleets.core.load_agents import Broadcast, Load
 from simulator.fleets.core.protocol import Cohort
-from simulator.fleets.tcl import motion
-from simulator.fleets.tcl.commands import OFF, ON, RULE, Commands
 from simulator.fleets.tcl.density import switch_probabilities
-from simulator.fleets.tcl.motion import Conditions
-from simulator.fleets.tcl.physics import LATTICE_POINTS, ThermalPhysics
-from simulator.fleets.tcl.thermostat_records import Thermostats
-from simulator.fleets.tcl.thermostat_start import opening_states
+from simulator.fleets.tcl.engines import Thermostats, opening_states
+from simulator.fleets.tcl.kernel import OFF, ON, RULE, Commands
+from simulator.fleets.tcl.physics import (
+    LATTICE_POINTS,
+    Conditions,
+    ThermalPhysics,
+    backup_use,
+    is_overpowered,
+    next_mass_c,
+    pace,
+)
 
 
 @dataclass(slots=True)
@@ -85,12 +90,12 @@ class ThermostatLoad(Load):
 
     def feel_the_weather(self, now: Conditions) -> float:
         """Sets the pace of this interval, and moves the mass. Returns the kW of backup heat."""
-        traits, backup = self.traits, motion.backup_use(self.traits, now, self.strain_c)
-        leak, off_c, on_c = motion.pace(traits, now, self.mass_c)
+        traits, backup = self.traits, backup_use(self.traits, now, self.strain_c)
+        leak, off_c, on_c = pace(traits, now, self.mass_c)
         self.pace = leak, off_c - backup * traits.backup_c, on_c - backup * traits.backup_c
         self.window_c = self.physics.switching_window_c(*self.pace)
         if self.physics.has_mass:
-            self.mass_c = motion.next_mass_c(traits, now, self.strain_c, self.mass_c)
+            self.mass_c = next_mass_c(traits, now, self.strain_c, self.mass_c)
         return backup * traits.backup_kw
 
     def decide(self, uniform: float) -> bool:
@@ -137,7 +142,7 @@ class ThermostatLoad(Load):
             self.is_excused = False
             return
         if self.interval.may_be_overpowered and not self.is_excused:
-            self.is_excused = motion.is_overpowered(
+            self.is_excused = is_overpowered(
                 edge_c, self.pace, self.window_c, self.physics.noise_c, strain_c > 0
             )
         if self.is_excused:
