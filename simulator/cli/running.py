@@ -98,8 +98,8 @@ def sweep(
 
     The exit status is 1 if any run failed.
     """
-    from simulator.studies.sweeps.planning import digest
     from simulator.studies.sweeps.sweeping import plan_sweep, run_sweep
+    from simulator.studies.workers import digest
 
     axes = {key: parse_values(text) for key, text in map(parse_assignment, over or [])}
     if len(axes) < len(over or []):

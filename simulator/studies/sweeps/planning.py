@@ -1,13 +1,11 @@
-"""The runs of a sweep, each checked and given its seed before any starts."""
+"""The runs of a sweep: what varies, each point checked, and each run with its seed."""
 
-import hashlib
 import json
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
-from pathlib import Path
+from itertools import product
 from typing import Any
 
 from simulator.common.errors import InputError
@@ -15,42 +13,95 @@ from simulator.fleets.extensions import Extensions
 from simulator.grid.setup import clock_for
 from simulator.reporting.sweep_figures import CASE
 from simulator.scenario.loading import load_scenario
-from simulator.scenario.overrides import value_at
+from simulator.scenario.overrides import paths_of, value_at
 from simulator.scenario.schema import Sweep
-from simulator.scenario.toml_files import names_a_file
+from simulator.scenario.values import plain
 from simulator.signals.signal import Signal
 from simulator.signals.source import SignalData, load_signal
 from simulator.signals.weather.weather import Weather
 from simulator.studies import cost, timing
 from simulator.studies.inputs import Study, weather_of
-from simulator.studies.sweeps.axes import SECONDS_PER_RUN, points
+from simulator.studies.simulation import Simulation
+from simulator.studies.workers import PackedStudy, essence, seed_from
 
-# These, and the names of files, change how a run is labelled or held, but not what it is.
-_INCIDENTAL_KEYS = ("title", "time_limit", "sweep", "engine")
-_READ_ONCE = ("signal", "weather")
+MOST_RUNS = 100_000
+SECONDS_PER_RUN = 0.5
+"""Beyond the loads themselves: the design and the analysis."""
+
+Row = dict[str, Any]
+
+_GRIDS = ("grid", "grid_without_loads", "grid_best_possible")
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """All that a worker needs. It names no file that the worker must have."""
+    """One replicate at one point. A worker calls it, for a row of figures for each fleet."""
 
     values: dict[str, Any]
     """The swept keys' values, and the case."""
     replicate: int
     seed: int
     fingerprint: str
-    """Changes with anything that could change the run's figures."""
-    design: str
-    """The same for runs that can share their fleets' designs."""
-    tables: dict[str, Any]
-    signal: Signal
-    weather: Weather | None
-    files: dict[tuple[str, ...], bytes]
-    """The content of each file but the signal's and the weather's, by the place of its key."""
-    extensions: Extensions
+    study: PackedStudy
     memory_bytes: float
     time_s: float
     design_s: float
+
+    def __call__(self) -> list[Row]:
+        with self.study.opened(self.seed) as study:
+            return _rows(Simulation(study, threads=1).finish().summary)
+
+
+def checked_sweep(
+    own: Sweep,
+    over: Mapping[str, Any] | None,
+    replicates: int | None,
+    paired: bool | None,
+    tables: Mapping[str, Any],
+    fixed: Iterable[str],
+) -> Sweep:
+    """The scenario's `own` table, with what the caller gave instead. `fixed` keys have been set."""
+    over, replicates = over or own.over, own.replicates if replicates is None else replicates
+    for key, values in over.items():
+        if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
+            raise InputError(f"The sweep needs a list of values for {key}, and has {values!r}.")
+    if replicates < 1:
+        raise InputError(f"replicates = {replicates} must be at least 1.")
+    if not over and not own.cases and replicates == 1:
+        raise InputError(
+            "There is nothing to sweep. Give --over KEY=V1,V2 or --replicates, or add a [sweep] "
+            "table."
+        )
+    if (
+        runs := math.prod(map(len, over.values())) * (len(own.cases) or 1) * replicates
+    ) > MOST_RUNS:
+        raise InputError(
+            f"This sweep has {runs:,} runs, and would take at least "
+            f"{runs * SECONDS_PER_RUN / 3600:,.0f} core-hours. The limit is {MOST_RUNS:,} runs: "
+            "give fewer values to --over or fewer --replicates, or split it into several sweeps."
+        )
+    for changes in own.cases.values() or [{}]:
+        _check_given_once([*over, *changes], tables, fixed)
+    return Sweep(
+        over={key: plain(values, key) for key, values in over.items()},
+        cases=own.cases,
+        replicates=replicates,
+        paired=own.paired if paired is None else paired,
+    )
+
+
+def points(sweep: Sweep) -> Iterator[tuple[str | None, dict[str, Any]]]:
+    """Each case, if there are any, with each combination of the keys' values."""
+    cases: list[str | None] = [*sweep.cases] or [None]
+    for case, values in product(cases, product(*sweep.over.values())):
+        yield case, dict(zip(sweep.over, values, strict=True))
+
+
+def _check_given_once(keys: list[str], tables: Mapping[str, Any], fixed: Iterable[str]) -> None:
+    places = [".".join(path).casefold() for key in keys for path in paths_of(key, tables)]
+    for place in places:
+        if places.count(place) > 1 or place in map(str.casefold, fixed):
+            raise InputError(f"{place} is both swept and set, or is swept twice. Give it once.")
 
 
 def plan_runs(
@@ -66,11 +117,10 @@ def plan_runs(
     studies = []
     signals: dict[str, Signal] = {}
     weathers: dict[tuple[str, str], Weather | None] = {}
-    read = cache(Path.read_bytes)
     for case, point in points(sweep):
         named, changes = ({}, {}) if case is None else ({CASE: case}, sweep.cases[case])
         where = ", ".join(f"{key} = {value}" for key, value in (point | named).items())
-        with _at(where):
+        with naming_the_point(where):
             scenario = load_scenario(tables, changes | point, extensions)
             if (settings := scenario.signal.model_dump_json()) not in signals:
                 signals[settings] = load_signal(scenario.signal, data)
@@ -83,8 +133,7 @@ def plan_runs(
         studies.append((where, study))
         filled = scenario.as_table()
         values = {key: value_at(filled, key) for key in point} | named
-        files = {place: read(path) for place, path in _files(filled) if place[0] not in _READ_ONCE}
-        runs += _replicates(study, values, files, sweep)
+        runs += _replicates(study, values, sweep)
     if len({(json.dumps(run.values), run.replicate) for run in runs}) < len(runs):
         raise InputError("The sweep has one value twice. For repeated runs, use replicates.")
     return runs, studies
@@ -92,70 +141,44 @@ def plan_runs(
 
 def check_designs(studies: list[tuple[str, Study]]) -> None:
     for where, study in studies:
-        with _at(where):
+        with naming_the_point(where):
             for name, fleet in study.scenario.fleets.items():
                 study.design(name, fleet)
 
 
-def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
-
-
 @contextmanager
-def _at(where: str) -> Iterator[None]:
+def naming_the_point(where: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         raise InputError(f"At {where}: {error}" if where else str(error)) from error
 
 
-def _replicates(
-    study: Study, values: dict[str, Any], files: dict[tuple[str, ...], bytes], sweep: Sweep
-) -> Iterator[Run]:
-    scenario, signal, tables = study.scenario, study.signal, study.scenario.as_table()
+def _replicates(study: Study, values: dict[str, Any], sweep: Sweep) -> Iterator[Run]:
+    scenario, packed = study.scenario, PackedStudy.of(study)
     # Defaults are left out, so that a key added in a later release changes no seed.
-    parameters = _essence(scenario.model_dump(mode="json", by_alias=True, exclude_defaults=True))
-    engines = [fleet.engine for fleet in scenario.fleets.values()]
-    inputs = [signal.checksum, *(hashlib.sha256(each).hexdigest() for each in files.values())]
-    inputs += [study.weather.checksum] if study.weather else []
-    time_s = SECONDS_PER_RUN + timing.running_s(scenario, clock_for(scenario, signal))
-    design = digest([{**fleet, "count": None} for fleet in tables["fleets"].values()])
+    parameters = essence(scenario.model_dump(mode="json", by_alias=True, exclude_defaults=True))
+    time_s = SECONDS_PER_RUN + timing.running_s(scenario, clock_for(scenario, study.signal))
+    costs = cost.memory_bytes(scenario), time_s, timing.design_s(scenario)
     for replicate in range(sweep.replicates):
-        source = [scenario.seed if sweep.paired else parameters, replicate]
-        seed = int(digest(source)[:12], 16)  # 48 bits survive any spreadsheet.
-        yield Run(
-            values=values,
-            replicate=replicate,
-            seed=seed,
-            fingerprint=digest(
-                [_essence(tables), seed, engines, inputs, version("demand-dispatch")]
-            )[:16],
-            design=design,
-            tables=tables,
-            signal=signal,
-            weather=study.weather,
-            files=files,
-            extensions=study.extensions,
-            memory_bytes=cost.memory_bytes(scenario),
-            time_s=time_s,
-            design_s=timing.design_s(scenario),
-        )
+        seed = seed_from(scenario.seed if sweep.paired else parameters, replicate)
+        yield Run(values, replicate, seed, packed.fingerprint(seed), packed, *costs)
 
 
-def _files(table: Mapping[str, Any], *place: str) -> Iterator[tuple[tuple[str, ...], Path]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping) and (*place, key) != ("sweep",):
-            yield from _files(value, *place, key)
-        elif isinstance(value, str) and names_a_file(key):
-            yield (*place, key), Path(value)
-
-
-def _essence(table: Mapping[str, Any], names: bool = False) -> dict[str, Any]:
-    """Without the incidental keys. Where the keys are users' `names`, none is incidental."""
-    return {
-        key: _essence(value, not names and key in ("fleets", "resources", "periods", "where"))
-        if isinstance(value, Mapping)
-        else value
-        for key, value in table.items()
-        if names or not (key in _INCIDENTAL_KEYS or names_a_file(key))
+def _rows(summary: Mapping[str, Any]) -> list[Row]:
+    shared = {"duration_s": summary["duration_s"]} | {
+        f"{grid}.{key}": value
+        for grid in _GRIDS
+        for key, value in (summary.get(grid) or {}).items()
     }
+    return [
+        {"fleet": name, **_own_figures(fleet), **shared}
+        for name, fleet in (summary["fleets"] or {None: {}}).items()
+    ]
+
+
+def _own_figures(fleet: Mapping[str, Any]) -> Row:
+    row = {key: value for key, value in fleet.items() if not isinstance(value, dict | list)}
+    for column, statistics in fleet.get("service", {}).items():
+        row |= {f"service.{column}.{name}": value for name, value in statistics.items()}
+    return row

@@ -1,7 +1,7 @@
 """A sweep's outcomes as one table, with its summary."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,10 @@ from simulator.results.formats import jsonable, versions
 from simulator.scenario.schema import FORMAT, Scenario
 from simulator.studies.sweeps.differences import differences
 from simulator.studies.sweeps.planning import Run
-from simulator.studies.sweeps.worker import Outcome
+from simulator.studies.workers import Outcome
 
 
-def sweep_table(runs: Sequence[Run], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
+def sweep_table(runs: Sequence[Run], outcomes: Sequence[Outcome]) -> pd.DataFrame:
     """In the order of the plan, whatever the order in which the runs finished."""
     columns = {key: _uniform([run.values[key] for run in runs]) for key in runs[0].values}
     rows = [
@@ -26,9 +26,9 @@ def sweep_table(runs: Sequence[Run], outcomes: Mapping[str, Outcome]) -> pd.Data
             "error": outcome.error,
             "run": run.fingerprint,
         }
-        for index, run in enumerate(runs)
-        for outcome in [outcomes[run.fingerprint]]
-        for row in outcome.rows or [{"fleet": name} for name in run.tables["fleets"] or [None]]
+        for index, (run, outcome) in enumerate(zip(runs, outcomes, strict=True))
+        for row in outcome.value
+        or [{"fleet": name} for name in run.study.tables["fleets"] or [None]]
     ]
     table = pd.DataFrame(rows)
     undefined = [name for name in table if name != "error" and table[name].isna().all()]
@@ -42,7 +42,9 @@ def column_name(key: str) -> str:
 
 def sweep_summary(scenario: Scenario, runs: Sequence[Run], table: pd.DataFrame) -> dict[str, Any]:
     keys = [column_name(key) for key in runs[0].values]
-    signals = {id(run.signal): run.signal for run in runs}.values()
+    inputs = [(run.study.inputs["signal"], run.study.inputs["weather"]) for run in runs]
+    signals = dict.fromkeys(signal for signal, _ in inputs)
+    weathers = {weather: signal for signal, weather in inputs if weather}
     failed = table[table["error"].notna()].drop_duplicates("run")
     is_paired = bool(scenario.sweep and scenario.sweep.paired)
     summary: dict[str, Any] = jsonable(
@@ -54,9 +56,8 @@ def sweep_summary(scenario: Scenario, runs: Sequence[Run], table: pd.DataFrame) 
             "versions": versions(),
             "signals": [signal.describe() for signal in signals],
             "weathers": [
-                run.weather.describe(run.signal.values.size * run.signal.step_s)
-                for run in {id(run.weather): run for run in runs}.values()
-                if run.weather
+                weather.describe(signal.values.size * signal.step_s)
+                for weather, signal in weathers.items()
             ],
             "keys": keys,
             "replicates": runs[-1].replicate + 1,

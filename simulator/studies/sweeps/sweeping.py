@@ -1,8 +1,8 @@
 """A sweep from start to finish."""
 
 import os
-from collections.abc import Generator, Mapping, Sequence
-from contextlib import closing, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ from loky import cpu_count
 
 from simulator.common.errors import InputError
 from simulator.common.paths import user_path
-from simulator.common.progress import tracked
 from simulator.common.table_errors import validate_table
 from simulator.fleets.core.threads import one_blas_thread
 from simulator.fleets.extensions import Extensions
@@ -25,13 +24,9 @@ from simulator.signals.source import SignalData, SignalSource
 from simulator.signals.weather.source import WeatherSource
 from simulator.studies import cost, timing
 from simulator.studies.inputs import with_signal, with_weather
-from simulator.studies.sweeps.axes import checked_sweep
-from simulator.studies.sweeps.cluster import run_on_cluster
-from simulator.studies.sweeps.journal import append_to_journal, read_journal
-from simulator.studies.sweeps.local import run_locally
-from simulator.studies.sweeps.planning import Run, check_designs, plan_runs
+from simulator.studies.sweeps.planning import Run, check_designs, checked_sweep, plan_runs
 from simulator.studies.sweeps.rows import sweep_summary, sweep_table
-from simulator.studies.sweeps.worker import Outcome
+from simulator.studies.workers import Workers, check_workers
 
 
 def sweep(
@@ -111,8 +106,7 @@ def plan_sweep(
     paired: bool | None = None,
     weather: WeatherSource | None = None,
 ) -> SweepPlan:
-    if workers is not None and (scheduler or workers < 1):
-        raise InputError("Give either workers, at least 1, or a scheduler.")
+    check_workers(workers, scheduler)
     overrides, weather_data = with_weather(overrides, weather)
     overrides, data = with_signal(overrides, signal)
     tables = scenario_tables(source, overrides)
@@ -126,11 +120,11 @@ def plan_sweep(
     try:
         scenario = load_scenario(tables, extensions=extensions)
     except InputError:  # It is whole only with the swept keys, as a pin is with its ζ.
-        scenario = load_scenario(runs[0].tables, extensions=extensions)
+        scenario = load_scenario(runs[0].study.tables, extensions=extensions)
     room = cost.usable_memory_bytes() // max(1, *(run.memory_bytes for run in runs))
     workers = max(1, int(min(workers or cpu_count(), room)))
     # Each design is tried here before any run starts, and is then made again by a worker.
-    designs_s = sum({run.design: run.design_s for run in runs}.values())
+    designs_s = sum({run.study.design: run.design_s for run in runs}.values())
     needed_s = designs_s + (designs_s + sum(run.time_s for run in runs)) / workers
     if not scheduler and needed_s > scenario.time_limit_s:
         raise InputError(
@@ -144,43 +138,30 @@ def plan_sweep(
 
 
 def run_sweep(plan: SweepPlan, folder: Path | None, overwrite: bool, progress: bool) -> SweepData:
-    runs, outcomes = plan.runs, {}
+    runs = plan.runs
     if folder:
         overwrite = overwrite or _only_adds_to(folder, runs)
         earlier = storage.earlier_result(folder, plan.scenario.as_table())
         check_folder(folder, storage.SWEEP_FILES, overwrite, earlier)
-        if runs[0].extensions == Extensions():  # A user's own code has no fingerprint.
-            outcomes = {key: Outcome(rows) for key, rows in read_journal(folder).items()}
-    to_do = list({run.fingerprint: run for run in runs if run.fingerprint not in outcomes}.values())
-    saved = sum(run.fingerprint in outcomes for run in runs)
-    label = f"Sweeping ({saved} runs already saved)" if saved else "Sweeping"
-    with closing(_outcomes(plan, to_do)) as finishing:
-        for run, outcome in tracked(finishing, label, len(to_do), progress):
-            outcomes[run.fingerprint] = outcome
-            if folder and outcome.rows and run.extensions == Extensions():
-                append_to_journal(folder, run.fingerprint, outcome.rows)
+    with Workers(plan.workers, plan.scheduler, folder, progress) as workers:
+        outcomes = workers.complete(runs, "Sweeping")
     table = sweep_table(runs, outcomes)
     data = SweepData(table, sweep_summary(plan.scenario, runs, table), plan.scenario.as_table())
     if folder:
         from simulator.reporting.sweep_report import sweep_report  # matplotlib is slow to import.
 
         given = (
-            runs[0].signal if plan.is_signal_given and len(data.summary["signals"]) == 1 else None
+            runs[0].study.inputs["signal"]
+            if plan.is_signal_given and len(data.summary["signals"]) == 1
+            else None
         )
         storage.save_sweep(data, sweep_report(data), given, folder, overwrite, plan.given_weather)
     return data
-
-
-def _outcomes(plan: SweepPlan, runs: list[Run]) -> Generator[tuple[Run, Outcome], None, None]:
-    if plan.scheduler and runs:
-        yield from run_on_cluster(runs, plan.scheduler)
-    else:
-        yield from run_locally(runs, plan.workers)
 
 
 def _only_adds_to(folder: Path, runs: list[Run]) -> bool:
     """Whether the folder holds a sweep whose runs are all in this one, so that none is lost."""
     with suppress(InputError, KeyError):
         earlier = set(storage.load_sweep(folder).table["run"])
-        return runs[0].extensions == Extensions() and earlier <= {run.fingerprint for run in runs}
+        return runs[0].study.is_resumable and earlier <= {run.fingerprint for run in runs}
     return False

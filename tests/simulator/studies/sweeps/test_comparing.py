@@ -9,8 +9,7 @@ from simulator.reporting.sweep_report import sweep_findings, sweep_notices, swee
 from simulator.reporting.words import percent
 from simulator.studies.sweeps import sweeping
 from simulator.studies.sweeps.differences import differences
-from simulator.studies.sweeps.local import take_run
-from simulator.studies.sweeps.worker import carry_out
+from simulator.studies.workers import Workers, carry_out, take_job
 from tests.studies import pools
 
 SHARES = {"fleets.pools.peak_share": [0.1, 0.101]}
@@ -18,7 +17,7 @@ SHARES = {"fleets.pools.peak_share": [0.1, 0.101]}
 
 @pytest.fixture(autouse=True)
 def in_process(monkeypatch):
-    monkeypatch.setattr(sweeping, "run_locally", lambda runs, _: ((r, carry_out(r)) for r in runs))
+    monkeypatch.setattr(Workers, "_locally", lambda _, runs: ((r, carry_out(r)) for r in runs))
 
 
 def swept(*arguments, **options):
@@ -67,11 +66,11 @@ def test_two_workers_make_two_designs_once_each():
     over = {"fleets.pools.count": [10, 20], "fleets.pools.feedback": ["pi", "none"]}
     waiting, made = {}, {"one": [], "two": []}
     for run in sweeping.plan_sweep(pools(), over, 2).runs:
-        waiting.setdefault(run.design, []).append(run)
+        waiting.setdefault(run.study.design, []).append(run)
     while waiting:
         for own in made.values():
             taken = [each[-1] for each in made.values() if each]
-            own.append(take_run(waiting, own[-1] if own else None, taken).design)
+            own.append(take_job(waiting, own[-1] if own else None, taken).study.design)
     assert [(len(own), len(set(own))) for own in made.values()] == [(4, 1), (4, 1)]
 
 

@@ -12,8 +12,7 @@ import controllers
 import simulator
 from simulator import InputError
 from simulator.studies.sweeps import sweeping
-from simulator.studies.sweeps.journal import JOURNAL, read_journal
-from simulator.studies.sweeps.worker import carry_out
+from simulator.studies.workers import JOURNAL, Workers, carry_out, read_journal
 from tests.studies import figures, pools, series
 
 SIZES = {"fleets.pools.count": [100, 1000]}
@@ -24,11 +23,11 @@ def in_process(monkeypatch):
     """Spares a test the start of worker processes, and lists the runs that were carried out."""
     done = []
 
-    def run_here(runs, workers):
+    def run_here(_, runs):
         done.extend(runs)
         return ((run, carry_out(run)) for run in runs)
 
-    monkeypatch.setattr(sweeping, "run_locally", run_here)
+    monkeypatch.setattr(Workers, "_locally", run_here)
     monkeypatch.setattr("simulator.reporting.sweep_report.sweep_report", lambda _: {})
     return done
 
@@ -47,13 +46,13 @@ def test_the_table_is_the_same_on_one_worker_two_or_dask(wind_file, monkeypatch)
     pd.testing.assert_frame_equal(table(workers=2), one, check_exact=True)
     assert one["seed"].nunique() == one["nrmse"].nunique() == 4
 
-    real = sweeping.run_on_cluster
+    real = Workers._on_cluster
 
-    def without_the_users_files(runs, address):
+    def without_the_users_files(workers, runs):
         wind_file.unlink()
-        return real(runs, address)
+        return real(workers, runs)
 
-    monkeypatch.setattr(sweeping, "run_on_cluster", without_the_users_files)
+    monkeypatch.setattr(Workers, "_on_cluster", without_the_users_files)
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
         pd.testing.assert_frame_equal(
@@ -98,17 +97,25 @@ def test_saved_runs_are_reused_unless_the_scenario_or_signal_changed(
 
 @pytest.mark.parametrize(("how", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
-def test_the_same_command_resumes_after_an_interruption(tmp_path, how, status, in_process):
+def test_the_same_command_resumes_after_an_interruption(
+    tmp_path, tmp_path_factory, how, status, in_process
+):
     arguments = ["sweep", "sweep_size", "--over", "fleets.pools.count=100", "--replicates", "12"]
     command = [sys.executable, "-m", "simulator", *arguments, "--workers", "1", "--out", tmp_path]
+    scratch = tmp_path_factory.mktemp("scratch")
     with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        env=os.environ | {"TMPDIR": str(scratch)},
     ) as sweep:
         while not read_journal(tmp_path) and sweep.poll() is None:
             time.sleep(0.05)
         (os.killpg if how == "SIGINT" else os.kill)(sweep.pid, getattr(signal, how))
         assert "Traceback" not in sweep.communicate()[1]
     assert sweep.returncode == status
+    assert not list(scratch.iterdir())
     saved = len(read_journal(tmp_path))
     with (tmp_path / JOURNAL).open("a") as journal:
         journal.write('\n{"run": "cut sh')
