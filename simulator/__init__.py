@@ -10,6 +10,7 @@ from simulator.common.old_paths import keep_old_paths
 
 if TYPE_CHECKING:
     from simulator.common.errors import InputError
+    from simulator.dispatch.rule import DispatchRule
     from simulator.fleets.core.fleet_table import Fleet
     from simulator.fleets.core.load_class import LoadClass
     from simulator.fleets.extensions import Extensions
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from simulator.studies.sweeps.sweeping import sweep
 
 __all__ = [
+    "DispatchRule",
     "Extensions",
     "Fleet",
     "InputError",
@@ -47,6 +49,7 @@ __all__ = [
 # Each name is imported when it is first used, so that the command line starts at once.
 _MODULES = {
     "common.errors": ("InputError",),
+    "dispatch.rule": ("DispatchRule",),
     "fleets.extensions": ("Extensions",),
     "fleets.core.fleet_table": ("Fleet",),
     "fleets.core.load_class": ("LoadClass",),

@@ -21,6 +21,7 @@ import controllers
 import scenarios
 import simulator
 from simulator.cli import app
+from simulator.dispatch import DISPATCHES
 from simulator.scenario.grid_tables import RESOURCES
 from simulator.scenario.schema import Scenario
 
@@ -100,7 +101,7 @@ def keys_in(table, prefix=""):
 def scenario_keys():
     loads = resolve_name("simulator.loads.registry.LOADS")
     groups = {"fleets": loads, "resources": RESOURCES}
-    keys = list(keys_in(Scenario))
+    keys = [*keys_in(Scenario), *(f"authority.dispatch = {name}" for name in DISPATCHES)]
     for group, kinds in groups.items():
         for name, kind in kinds.items():
             keys += keys_in(kind, f"{group}.<{name}>.")

@@ -11,10 +11,10 @@ import pandas as pd
 from simulator.analysis.trace import trace_of
 from simulator.common.arrays import Floats, relative_rms, rms
 from simulator.common.fields import HOUR_S
+from simulator.dispatch.rule import LOW_BAND
 from simulator.grid.frequency import FrequencyModel
 from simulator.grid.model import GridModel
 from simulator.grid.resources import FansAgent, GeneratorAgent
-from simulator.scenario.grid_tables import LOW_BAND
 
 _ROUNDING_MW = 1e-6
 

@@ -20,7 +20,6 @@ from simulator.analysis.hindsight import in_hindsight
 from simulator.analysis.score import PARTS
 from simulator.common.arrays import Floats, rms
 from simulator.common.aside import working_aside
-from simulator.grid.dispatch.planned import Planned
 from simulator.grid.model import GridModel
 from simulator.results.data import RunData
 from simulator.results.formats import jsonable, versions
@@ -68,7 +67,7 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
         "fleets": {name: fleet.figures for name, fleet in fleets.items()},
         "resources": _resources(scenario, asked_mw, balance, bare, signal.step_s),
         "bands": band_accounts(balance, bands_mw, band_of),
-        "authority": _authority(model),
+        "authority": authority.figures(),
         "grid": grid,
         f"grid{WITHOUT_LOADS}": grid_figures(bare, signal.step_s),
         "peak_hour": peak_hour(balance, bare, times) if signal.kind == "net_load" else None,
@@ -91,15 +90,6 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
         summary=jsonable(summary),
         scenario=scenario.as_table(),
     )
-
-
-def _authority(model: GridModel) -> dict[str, Any]:
-    figures: dict[str, Any] = {"dispatch": model.setup.scenario.authority.dispatch}
-    if isinstance(planned := model.authority.dispatch, Planned):
-        forecast = {"none": "persistence", "forecast": "signal", "perfect": "perfect"}
-        figures["forecast"] = forecast[model.setup.foresight]
-        figures |= {"plans": planned.plans, "failed_plans": planned.failed_plans}
-    return figures
 
 
 def _stacked(frames: Iterable[pd.DataFrame | None], *columns_if_empty: str) -> pd.DataFrame:

@@ -28,7 +28,7 @@ class Reruns:
             return figures  # By itself it would meet no dip, so the errors would not compare.
         if table.has_guards:
             # Any other dispatch has already fitted its requests to what the guards allow.
-            is_fixed = self.model.setup.scenario.authority.dispatch == "bands"
+            is_fixed = self.model.setup.scenario.authority.rule.follows_bands
             figures["nrmse_without_guards"] = (
                 self._nrmse(design.name, table.without_guards(), "without guards")
                 if is_fixed

@@ -11,7 +11,6 @@ from simulator.analysis.balance import Balance
 from simulator.common.arrays import Floats
 from simulator.common.aside import Aside, Later
 from simulator.common.fields import HOUR_S
-from simulator.grid.dispatch.stores import stores_of
 from simulator.grid.model import GridModel
 from simulator.scenario.grid_tables import Battery
 
@@ -32,10 +31,10 @@ def in_hindsight(
     ticks = _ticks_in_a_step(balance, signal_step_s)
     if not model.generators or balance.need_mw.size < 2 * ticks:
         return lambda: {"grid_best_possible": None, "equivalent_battery": None}
-    stores, record = stores_of(model.setup), _record(model, balance, ticks)
+    stores, record = model.setup.storage(), _record(model, balance, ticks)
     times_h = (np.arange(record.need.size) + 0.5) * record.step_h
-    batteries = [store.battery.at(times_h) for store in stores]
-    delivered_mw = [_means(balance.delivered_mw[store.name], ticks) for store in stores]
+    batteries = [each.at(times_h) for each in stores.values()]
+    delivered_mw = [_means(balance.delivered_mw[name], ticks) for name in stores]
 
     def best_possible(key: str) -> float | None:
         if not (grid[key] and stores):
@@ -48,8 +47,8 @@ def in_hindsight(
         tables = model.setup.scenario.resources
         real_mw = sum(
             mw
-            for store, mw in zip(stores, delivered_mw, strict=True)
-            if isinstance(tables.get(store.name), Battery)
+            for name, mw in zip(stores, delivered_mw, strict=True)
+            if isinstance(tables.get(name), Battery)
         )
         size = smallest_battery(
             replace(record, need=record.need - real_mw, relief=record.relief - real_mw)

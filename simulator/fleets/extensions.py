@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from controllers import DESIGNS, LAWS, SCHEMES, NominalModel, Scheme
+from simulator.common.errors import InputError
+from simulator.dispatch import DISPATCHES
+from simulator.dispatch.rule import DispatchRule
 from simulator.fleets.core.fleet_table import RANDOMIZED, Fleet
 from simulator.fleets.registry import LOADS, fleet_table_for
 
@@ -21,6 +24,8 @@ class Extensions:
     """What `controllers.design_feedback` takes as a law."""
     controls: Mapping[str, type[Scheme]] = field(default_factory=dict)
     """Schemes for thermostats, to take the place of the randomized rule."""
+    dispatches: Mapping[str, type[DispatchRule]] = field(default_factory=dict)
+    """Rules for `authority.dispatch`."""
 
 
 def known_loads(extensions: Extensions) -> dict[str, type[Fleet]]:
@@ -40,6 +45,17 @@ def known_laws(extensions: Extensions) -> dict[str, Any]:
 
 def known_controls(extensions: Extensions) -> dict[str, type[Scheme] | None]:
     return _merged({RANDOMIZED: None, **SCHEMES}, extensions.controls)
+
+
+def known_dispatches(extensions: Extensions) -> dict[str, type[DispatchRule]]:
+    for name, rule in extensions.dispatches.items():
+        is_rule = isinstance(rule, type) and issubclass(rule, DispatchRule)
+        if not is_rule or rule.requests is DispatchRule.requests:
+            raise InputError(
+                f"The dispatch {name!r} must be a subclass of simulator.DispatchRule that defines "
+                "requests: give the class itself, not an instance."
+            )
+    return _merged(DISPATCHES, extensions.dispatches)
 
 
 def _merged(built_in: Mapping[str, Any], added: Mapping[str, Any]) -> dict[str, Any]:

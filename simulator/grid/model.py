@@ -38,12 +38,8 @@ class GridModel(mesa.Model):  # type: ignore[misc]
             name: build_resource(self, table, clock) for name, table in scenario.resources.items()
         }
         self.generators = [r for r in self.resources.values() if isinstance(r, GeneratorAgent)]
-        self.authority = BalancingAuthority(self)
-        self.trippings = {
-            name: Tripping(fleet, self.authority.loops[name], clock)
-            for name, fleet in self.fleets.items()
-            if fleet.design.table.frequency_response
-        }
+        self.authority = BalancingAuthority(self, setup, self.fleets, self.resources)
+        self.trippings = self.authority.trippings
         self.given_dip_hz: float | None = None
         """How far below nominal frequency is, while that is given from outside."""
         self.curtailed_mw = np.zeros(clock.ticks)
@@ -58,7 +54,7 @@ class GridModel(mesa.Model):  # type: ignore[misc]
         self.check_whole()
         self._is_mid_step = True
         for _ in range(self._ticks_to_next_broadcast()):
-            self.authority.step()  # Measures the need, filters it, and broadcasts ζ.
+            self.authority.balance(self.need_mw)  # Filters the need, and broadcasts ζ.
             for name, fleet in self.fleets.items():
                 if self.is_due(name):
                     fleet.step()  # Each load draws its next state from P_ζ.
@@ -87,13 +83,6 @@ class GridModel(mesa.Model):  # type: ignore[misc]
         """Whether one of a fleet's broadcasts begins in this tick."""
         return self.tick % self.periods[fleet] == 0
 
-    def deviation_mw(self, name: str) -> float:
-        """A fleet's present power minus its baseline."""
-        fleet = self.fleets[name]
-        row = fleet.rows_done - 1
-        deviation = fleet.power.item(row) - self.authority.loops[name].baseline.item(row)
-        return float(deviation * fleet.nameplate_mw.item(row))
-
     def baseline_error_mw(self, name: str) -> float:
         """A fleet's latest baseline, less what it would have drawn, where that is in doubt."""
         fleet = self.fleets[name]
@@ -106,7 +95,7 @@ class GridModel(mesa.Model):  # type: ignore[misc]
     def delivering_mw(self, name: str) -> float:
         """How much less a fleet draws at this moment than it would have."""
         tripped_mw = self.trippings[name].unbooked_mw if name in self.trippings else 0.0
-        return tripped_mw - (self.deviation_mw(name) + self.baseline_error_mw(name))
+        return tripped_mw - (self.authority.deviation_mw(name) + self.baseline_error_mw(name))
 
     def steps_until(
         self, tick: int, label: str, progress: bool, stays: bool = False
@@ -123,18 +112,19 @@ class GridModel(mesa.Model):  # type: ignore[misc]
         return min(left, *(each - self.tick % each for each in self._strides))
 
     def _balance(self) -> None:
-        """Spill what nobody can make room for, and let what is then left over move frequency."""
-        if spillable_mw := self.authority.spillable_mw:
+        """Spill what nobody can make room for, and let the imbalance then move frequency."""
+        if spillable_mw := self.authority.dispatch.spillable_mw:
             renewable_mw = self.setup.demand_mw - self.need_mw
-            surplus_mw = min(-self._left_over_mw(), spillable_mw, renewable_mw)
+            surplus_mw = min(-self._imbalance_mw(), spillable_mw, renewable_mw)
             self.curtailed_mw[self.tick] = max(surplus_mw, 0)
         if self.frequency or self.trippings:
             self._move_frequency(list(self.trippings.values()))
+        self.authority.meter(self._imbalance_mw(), self.curtailed_mw.item(self.tick))
 
     def _move_frequency(self, trippings: list[Tripping]) -> None:
         if self.frequency and self.given_dip_hz is None:
-            left_over_mw = self._left_over_mw() + sum(each.cut_mw for each in trippings)
-            change_mw = self.frequency.advance(self.tick, left_over_mw, trippings)
+            imbalance_mw = self._imbalance_mw() + sum(each.cut_mw for each in trippings)
+            change_mw = self.frequency.advance(self.tick, imbalance_mw, trippings)
             for generator in self.generators:
                 generator.correct(change_mw / len(self.generators))
         else:
@@ -146,7 +136,7 @@ class GridModel(mesa.Model):  # type: ignore[misc]
         for each in trippings:
             each.end_tick()
 
-    def _left_over_mw(self) -> float:
+    def _imbalance_mw(self) -> float:
         delivered_mw = math.fsum(resource.output_mw for resource in self.resources.values())
         delivered_mw += sum(map(self.delivering_mw, self.fleets))
         return self.need_mw + self.curtailed_mw.item(self.tick) - delivered_mw

@@ -8,20 +8,23 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from controllers import split_bands
-from controllers.dispatch.battery import VirtualBattery
+from controllers.dispatch.battery import VirtualBattery, steady_battery
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
 from simulator.common.fields import format_duration
+from simulator.dispatch.rule import Authority
 from simulator.fleets.design import FleetDesign
 from simulator.fleets.flexibility import battery_of
-from simulator.scenario.grid_tables import Authority, Fans
+from simulator.scenario.grid_tables import Battery, Fans
 from simulator.scenario.schema import Scenario
 from simulator.signals.signal import Signal
 from simulator.signals.sizes import check_samples
 from simulator.signals.source import grid_need_mw
 
+_FANS_LAST_H = 0.25  # Our assumption: what buildings can bear before their air changes.
 _ROUNDING = 1e-9  # A band this much smaller than the need is the filters' rounding error.
 
 
@@ -79,6 +82,8 @@ class GridSetup:
 
     scenario: Scenario
     clock: Clock
+    start: pd.Timestamp
+    """In the signal's own time zone."""
     fleets: Sequence[FleetDesign]
     need_mw: Floats
     """The world. The authority measures it a tick at a time."""
@@ -88,11 +93,14 @@ class GridSetup:
     """What it does read ahead: `none`, a `forecast`, or the `perfect` truth."""
     is_bare: bool = False
     """Whether fleets and fans have been taken away, and their work falls to the others."""
+    removed: frozenset[str] = frozenset()
+    """Their names."""
 
     def without_loads(self) -> Self:
         kept = {n: r for n, r in self.scenario.resources.items() if not isinstance(r, Fans)}
         scenario = self.scenario.model_copy(update={"fleets": {}, "resources": kept})
-        return replace(self, scenario=scenario, fleets=(), is_bare=True)
+        removed = frozenset(self.scenario.fleets | self.scenario.resources).difference(kept)
+        return replace(self, scenario=scenario, fleets=(), is_bare=True, removed=removed)
 
     def with_only(self, fleet: FleetDesign) -> Self:
         alone = {
@@ -113,6 +121,23 @@ class GridSetup:
     def batteries(self) -> dict[str, VirtualBattery]:
         """What the authority believes that each fleet can offer, in MW and MWh."""
         return {fleet.name: battery_of(fleet.known) for fleet in self.fleets}
+
+    def storage(self) -> dict[str, VirtualBattery]:
+        """The same, with the fans and batteries."""
+        storage = dict(self.batteries)
+        for name, table in self.scenario.resources.items():
+            if isinstance(table, Fans):
+                most_mw = table.flexibility * table.power_mw
+                most_mwh = most_mw * _FANS_LAST_H
+                storage[name] = steady_battery(most_mw, most_mw, most_mwh, most_mwh)
+            elif isinstance(table, Battery):
+                one_way, held_mwh = (
+                    math.sqrt(table.efficiency),
+                    table.initial_charge * table.energy_mwh,
+                )
+                limits_mwh = held_mwh * one_way, (table.energy_mwh - held_mwh) / one_way
+                storage[name] = steady_battery(table.power_mw, table.power_mw, *limits_mwh)
+        return storage
 
     @cached_property
     def whole_bands_mw(self) -> dict[str, Floats]:
@@ -154,11 +179,9 @@ def grid_setup(scenario: Scenario, signal: Signal, fleets: Sequence[FleetDesign]
     need_mw, forecast_mw = grid_need_mw(signal, scenario.signal)
     need_mw, forecast_mw = at_ticks(need_mw), None if forecast_mw is None else at_ticks(forecast_mw)
     foresight = "none"
-    if authority.dispatch == "planned":
-        instead = {"persistence": "none", "perfect": "perfect"}[authority.without_forecast]
-        foresight = instead if forecast_mw is None else "forecast"
-    elif authority.dispatch == "bands" and bands.low_pass == "day_ahead" and bands.periods:
-        foresight = "perfect" if forecast_mw is None else "forecast"
+    if source := authority.rule.forecast_source(authority, bands):
+        foresight = "forecast" if forecast_mw is not None else source.replace("persistence", "none")
     if foresight == "perfect":
         forecast_mw = need_mw
-    return GridSetup(scenario, clock, fleets, need_mw, forecast_mw, foresight)
+    start = signal.start.tz_convert(signal.time_zone)
+    return GridSetup(scenario, clock, start, fleets, need_mw, forecast_mw, foresight)

@@ -1,67 +1,13 @@
-"""The scenario's tables for the grid around the fleets: bands, other resources and frequency."""
+"""The scenario's tables for the grid around the fleets: other resources, and frequency."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from simulator.common.fields import DAY_S, AnyCase, Number, Seconds, Table, Whole
-
-LOW_BAND = "low"
+from simulator.common.fields import AnyCase, Number, Seconds, Table
 
 _USUAL_SHEDDING_DIP_HZ = 0.7
-
-
-class Bands(Table):
-    """How the need is split by frequency."""
-
-    low_pass: Annotated[Literal["recharge", "plain", "day_ahead"], AnyCase] = "recharge"
-    """The filter of the band `low`. It decides how much energy the loads must store."""
-    periods: dict[str, Annotated[Seconds, Field(gt=0)]] | None = None
-    """Each band's longest period; what is slower is the band `low`. By default
-    `{ mid = "12h", high = "1h" }`, or `{ mid = "1h" }` for an outage, or none for regulation."""
-    order: Whole | None = Field(default=None, ge=1, le=4)
-    """The order of the low-pass filter: by default 2 for `recharge`, and 1 for the others."""
-    resample: Annotated[Literal["hold", "ramp"], AnyCase] = "hold"
-    """Between the samples of a signal coarser than a broadcast: hold the newest, or ramp to it."""
-
-    @field_validator("periods")
-    @classmethod
-    def _fold_names(cls, periods: dict[str, float] | None) -> dict[str, float] | None:
-        if periods is None:
-            return None
-        folded = {name.strip().casefold(): period for name, period in periods.items()}
-        if folded.keys() & {LOW_BAND, "signal", ""}:
-            raise ValueError('cannot name a band "low" or "signal", or leave its name empty')
-        if len(set(folded.values())) < len(periods):
-            raise ValueError("must give each band its own name and its own period")
-        return dict(sorted(folded.items(), key=lambda band: -band[1]))
-
-    @property
-    def names(self) -> list[str]:
-        """From the slowest to the fastest."""
-        return [LOW_BAND, *(self.periods or {})]
-
-
-class Authority(Table):
-    """How the need is shared out."""
-
-    dispatch: Annotated[Literal["bands", "coordinated", "planned"], AnyCase] = "bands"
-    """Fixed bands, as in the paper; with every miss passed on; or by a plan besides."""
-    horizon_s: Seconds = Field(default=DAY_S, alias="horizon", ge=600, le=7 * DAY_S)
-    """How far a plan looks ahead."""
-    replan_s: Seconds = Field(default=900, alias="replan", ge=60, le=DAY_S)
-    """The time between plans."""
-    aim: Annotated[Literal["ramp", "peak", "both"], AnyCase] | None = None
-    """What a plan lowers. By default `both` for net load, and otherwise the `ramp`."""
-    without_forecast: Annotated[Literal["persistence", "perfect"], AnyCase] = "persistence"
-    """What a plan expects of a signal that has no forecast of its own."""
-
-    @model_validator(mode="after")
-    def _check_horizon(self) -> Self:
-        if self.replan_s > self.horizon_s:
-            raise ValueError("needs replan to be at most horizon")
-        return self
 
 
 class Resource(Table):

@@ -7,12 +7,10 @@ from pydantic import Field, SerializeAsAny, field_validator
 
 from simulator.common.errors import InputError, suggest
 from simulator.common.fields import HOUR_S, Seconds, Table, Whole
+from simulator.dispatch.rule import LOW_BAND, Authority, Bands
 from simulator.fleets.core.fleet_table import Fleet
 from simulator.scenario.annual_tables import Adequacy, Economics
 from simulator.scenario.grid_tables import (
-    LOW_BAND,
-    Authority,
-    Bands,
     Frequency,
     Generator,
     Resource,
@@ -76,7 +74,7 @@ class Scenario(Table):
     signal: SignalSettings = SignalSettings()
     weather: WeatherSettings | None = None
     bands: Bands = Bands()
-    authority: Authority = Authority()
+    authority: SerializeAsAny[Authority] = Authority()
     fleets: dict[str, SerializeAsAny[Fleet]] = Field(default_factory=dict)
     resources: dict[str, SerializeAsAny[Resource]] = Field(default_factory=dict)
     frequency: Frequency | None = None
@@ -101,22 +99,21 @@ def completed(scenario: Scenario) -> Scenario:
         for name, member in getattr(scenario, table).items()
     }
     filled: dict[str, Any] = {"bands": bands, "fleets": {}, "resources": {}}
-    if scenario.authority.dispatch == "planned" and scenario.authority.aim is None:
-        aim = "both" if scenario.signal.kind == "net_load" else "ramp"
-        filled["authority"] = scenario.authority.model_copy(update={"aim": aim})
+    rule = scenario.authority.rule
+    filled["authority"] = rule.completed(scenario.authority, scenario.signal.kind)
     for (table, name), member in members.items():
         if _takes_the_rest(member):
             peers = [other for other in members.values() if other.band == member.band]
             left = max(0.0, 1 - sum(peer.share or 0 for peer in peers))
             member = member.model_copy(update={"share": left / sum(map(_takes_the_rest, peers))})
-        if scenario.authority.dispatch != "bands" and _has_default_control(member):
+        if not rule.follows_bands and _has_default_control(member):
             member = member.model_copy(update={"feedback": "inverse"})
         filled[table][name] = member
     return scenario.model_copy(update=filled)
 
 
 def _has_default_control(member: Fleet | Resource) -> bool:
-    """Misses that are passed on come as steps, which the linear laws overshoot."""
+    """Requests that are not filtered come as steps, which the linear laws overshoot."""
     return isinstance(member, Fleet) and not {"feedback", "design"} & member.model_fields_set
 
 
@@ -143,10 +140,11 @@ def _check_members(scenario: Scenario) -> None:
     if len(set(names)) < len(names) or not all(names):
         raise InputError("Each fleet and resource needs a name of its own, letter case aside.")
     has_generator = any(isinstance(other, Generator) for other in scenario.resources.values())
-    if (dispatch := scenario.authority.dispatch) != "bands" and not has_generator:
+    if scenario.authority.rule.needs_generator and not has_generator:
         raise InputError(
-            f'authority.dispatch = "{dispatch}" repays the loads through generators, and the '
-            'scenario has none. Add a table [resources.NAME] with kind = "generator".'
+            f'authority.dispatch = "{scenario.authority.dispatch}" repays the loads through '
+            "generators, and the scenario has none. "
+            'Add a table [resources.NAME] with kind = "generator".'
         )
     if scenario.frequency and scenario.frequency.secondary_s and not has_generator:
         raise InputError(

@@ -5,13 +5,15 @@ from typing import Any
 
 from simulator.common.errors import InputError, suggest
 from simulator.common.fields import fold_name
-from simulator.common.table_errors import SomeTable, shown, validate_table
+from simulator.common.table_errors import SomeTable, keys_of, shown, validate_table
+from simulator.dispatch.rule import Authority, DispatchRule
 from simulator.fleets.core.belief import as_believed
 from simulator.fleets.core.fleet_table import Fleet
 from simulator.fleets.extensions import (
     Extensions,
     known_controls,
     known_designs,
+    known_dispatches,
     known_laws,
     known_loads,
 )
@@ -29,6 +31,7 @@ def validate(tables: Mapping[str, Any], extensions: Extensions) -> Scenario:
     members = {
         "fleets": _members(tables, "fleets", "load", known_loads(extensions)),
         "resources": _members(tables, "resources", "kind", RESOURCES),
+        "authority": _authority(tables.get("authority", {}), known_dispatches(extensions)),
     }
     scenario = validate_table(Scenario, {**tables, **members})
     for name, fleet in scenario.fleets.items():
@@ -43,6 +46,19 @@ def validate(tables: Mapping[str, Any], extensions: Extensions) -> Scenario:
                 "[weather] with a file, or with low_c and high_c."
             )
     return completed(scenario)
+
+
+def _authority(table: object, rules: Mapping[str, type[DispatchRule]]) -> Authority:
+    """Checked as its rule's settings. Other rules' keys are dropped, so that a sweep can switch."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"authority = {shown(table)} must be a table.")
+    folded = {fold_name(key): value for key, value in table.items()}
+    rule = _choose("authority.dispatch", folded.get("dispatch", Authority().dispatch), rules)
+    others = {key for each in rules.values() for key in keys_of(each.Settings)}
+    others -= keys_of(rule.Settings).keys()
+    own = {key: value for key, value in table.items() if fold_name(key) not in others}
+    settings: Authority = validate_table(rule.Settings, own, "authority")
+    return settings.following(rule)
 
 
 def _members(

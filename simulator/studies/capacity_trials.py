@@ -7,8 +7,8 @@ from simulator.analysis.service import loads_out_of_bounds
 from simulator.analysis.trace import saturation, trace_of
 from simulator.common.arrays import relative_rms
 from simulator.common.errors import InputError
+from simulator.dispatch.rule import Authority
 from simulator.fleets.core.threads import one_blas_thread
-from simulator.scenario.grid_tables import Authority
 from simulator.studies.inputs import Study
 from simulator.studies.simulation import Simulation
 

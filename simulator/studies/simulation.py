@@ -189,7 +189,7 @@ def reading_of(model: GridModel, name: str, frequency_hz: float | None = None) -
     return Reading(
         zeta=loop.zeta.item(row),
         reference_mw=0.0 - model.authority.asked_mw[name].item(row * model.periods[name]),
-        deviation_mw=model.deviation_mw(name),
+        deviation_mw=model.authority.deviation_mw(name),
         power_mw=fleet.power.item(row) * fleet.nameplate_mw.item(row),
         mean_field_mw=loop.prediction.item(row) * fleet.nameplate_mw.item(row) - cut_mw,
         frequency_hz=frequency_hz,

@@ -74,7 +74,7 @@ def _designs(scenario: Scenario) -> Iterator[_Part]:
 def _running(scenario: Scenario, clock: Clock) -> Iterator[_Part]:
     duration_s = clock.ticks * clock.tick_s
     for name, fleet in scenario.fleets.items():
-        kind, passes = kind_of(fleet), _passes(fleet, scenario.authority.dispatch)
+        kind, passes = kind_of(fleet), _passes(fleet, scenario.authority.rule.follows_bands)
         broadcasts = fleet.class_count * duration_s / fleet.broadcast_s
         yield _Part(
             passes * broadcasts * _BROADCAST_S[kind],
@@ -88,7 +88,7 @@ def _running(scenario: Scenario, clock: Clock) -> Iterator[_Part]:
     authority, resources = scenario.authority, len(scenario.resources)
     members = len(scenario.fleets) + resources
     tick_s = _TICK_S + _RESOURCE_S * resources + _FREQUENCY_S * bool(scenario.frequency)
-    tick_s += _COORDINATION_S * (authority.dispatch != "bands")
+    tick_s += _COORDINATION_S * (not authority.rule.follows_bands)
     yield _Part(
         clock.ticks * tick_s * (2 if resources else 1),  # The grid is run again without its loads.
         f"The grid takes {clock.ticks:,} ticks of {format_duration(clock.tick_s)}: cut the signal "
@@ -99,7 +99,7 @@ def _running(scenario: Scenario, clock: Clock) -> Iterator[_Part]:
             duration_s / DAY_S * members * _HINDSIGHT_S_PER_MEMBER_AND_DAY,
             "The yardsticks in hindsight take longest: cut the signal with signal.end.",
         )
-    if authority.dispatch == "planned":
+    if authority.rule.reads_forecast:
         days_planned = (
             duration_s / authority.replan_s * min(authority.horizon_s, duration_s) / DAY_S
         )
@@ -109,10 +109,10 @@ def _running(scenario: Scenario, clock: Clock) -> Iterator[_Part]:
         )
 
 
-def _passes(fleet: Fleet, dispatch: str) -> int:
+def _passes(fleet: Fleet, follows_bands: bool) -> int:
     """A fleet is run again without its guards, and again with a perfect link."""
     return (
         1
-        + (fleet.has_guards and dispatch == "bands")
+        + (fleet.has_guards and follows_bands)
         + ((fleet.channel, fleet.meter) != (Channel(), Meter()))
     )

@@ -11,6 +11,7 @@ from typing import Literal, get_args, get_origin
 
 from simulator.common.fields import Table, format_duration
 from simulator.common.table_errors import allowed_range, keys_of
+from simulator.dispatch.rule import Authority, Bands
 from simulator.fleets.core.fleet_table import Fleet
 from simulator.fleets.core.link import Channel, Meter, Pin
 from simulator.fleets.core.trip_settings import FrequencyResponse
@@ -19,7 +20,7 @@ from simulator.fleets.registry import LOADS
 from simulator.fleets.tcl.appliances import House
 from simulator.fleets.tcl.thermostat import Thermostat
 from simulator.scenario.annual_tables import Adequacy, Economics
-from simulator.scenario.grid_tables import RESOURCES, Authority, Bands, Frequency, Resource
+from simulator.scenario.grid_tables import RESOURCES, Frequency, Resource
 from simulator.scenario.schema import Scenario, Sweep
 from simulator.signals.sessions.settings import SessionSettings
 from simulator.signals.settings import SignalSettings

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from simulator.dispatch import DISPATCHES
 from simulator.fleets.core.threads import one_blas_thread
-from simulator.grid.dispatch.registry import DISPATCHES
 from simulator.grid.setup import grid_setup
 from simulator.reporting import design_plots, style
 from simulator.reporting.answer import OWNERS, Answer

@@ -1,18 +1,16 @@
 """Dispatch by a plan that is made again and again, and coordinated in between."""
 
 import math
-from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from controllers.dispatch.plan import Account, Outlook, plan
 from simulator.common.arrays import Floats
 from simulator.common.fields import HOUR_S
-from simulator.grid.dispatch.coordinated import Coordinated
-from simulator.grid.dispatch.course import Course
-from simulator.grid.dispatch.forecasts import forecast_of
-from simulator.grid.resources import ResourceAgent
-from simulator.grid.setup import GridSetup
+from simulator.dispatch.coordinated import Coordinated, PowerHistory
+from simulator.dispatch.forecast import forecast_of
+from simulator.dispatch.rule import Authority
 
 # Our assumptions.
 _LONGEST_STEP_S, _FEWEST_STEPS = 900, 16
@@ -24,19 +22,31 @@ _PRICES = {"ramp": (4.0, 2.0), "peak": (0.0, 4.0), "both": (1.0, 4.0)}
 class Planned(Coordinated):
     """The plan takes the forecast, and the generators' lag takes the forecast's error."""
 
-    def __init__(self, setup: GridSetup, resources: Mapping[str, ResourceAgent]) -> None:
-        super().__init__(setup, resources)
-        table, clock = setup.scenario.authority, setup.clock
+    description = "a plan schedules the loads ahead, and what one misses is passed on to the others"
+    reads_forecast = True
+
+    @classmethod
+    def completed(cls, settings: Authority, signal_kind: str) -> Authority:
+        aim = settings.aim or ("both" if signal_kind == "net_load" else "ramp")
+        return settings.model_copy(update={"aim": aim})
+
+    def figures(self) -> dict[str, Any]:
+        source = {"none": "persistence", "forecast": "signal"}.get(*[self.grid.foresight] * 2)
+        return {"forecast": source, "plans": self.plans, "failed_plans": self.failed_plans}
+
+    def start(self) -> None:
+        super().start()
+        table, clock = self.settings, self.grid
         self.plans = self.failed_plans = 0
         self._ticks, self._prices = clock.ticks, _PRICES[str(table.aim)]
-        self._keeps_peak = setup.scenario.signal.kind == "net_load"
+        self._keeps_peak = clock.signal_kind == "net_load"
         self._horizon, self._replan = (
             clock.ticks_in(s) or 1 for s in (table.horizon_s, table.replan_s)
         )
         self._step = clock.ticks_in(min(_LONGEST_STEP_S, table.horizon_s / _FEWEST_STEPS)) or 1
-        self._forecast = forecast_of(setup, self._step)
+        self._forecast = forecast_of(clock, self._step)
         self._steepest_foreseen_mw = self._unexplained = self._variation = 0.0
-        self._error = Course(clock.ticks_in(HOUR_S) or 1)
+        self._error = PowerHistory(clock.ticks_in(HOUR_S) or 1)
         self._schedule: Floats | None = None
         """For each tick until the next plan: generation, the stores' powers, and their debts."""
 
@@ -58,9 +68,9 @@ class Planned(Coordinated):
 
     def _follow(self, row: Floats) -> float:
         generation_mw, *books = row.tolist()
-        for index, store in enumerate(self.stores):
+        for index, store in enumerate(self.storage):
             self.planned_mw[store.name] = books[index]
-            self.planned_debt_mwh[store.name] = books[len(self.stores) + index]
+            self.planned_discharged_mwh[store.name] = books[len(self.storage) + index]
         return float(generation_mw)
 
     def steepest_allowed_mw(self) -> float:
@@ -92,15 +102,15 @@ class Planned(Coordinated):
         )
         times_h = self.tick * self.tick_h + ahead_h
         accounts = [
-            Account(s.battery.at(times_h), s.debt_mwh, s.owed_mwh, self.planned_mw[s.name])
-            for s in self.stores
+            Account(s.battery.at(times_h), s.discharged_mwh, s.payback_mwh, self.planned_mw[s.name])
+            for s in self.storage
         ]
         powers_mw = plan(outlook, accounts)
         self.plans += 1
         if powers_mw is None:
             self.failed_plans += 1
             self.planned_mw = dict.fromkeys(self.planned_mw, 0.0)
-            self.planned_debt_mwh = self.planned_mw.copy()
+            self.planned_discharged_mwh = self.planned_mw.copy()
             return None
         rises_mw = foreseen_mw[hour:] - foreseen_mw[:-hour]
         self._steepest_foreseen_mw = float(np.abs(rises_mw).max(initial=0))
@@ -110,8 +120,9 @@ class Planned(Coordinated):
             [np.interp(np.arange(self._replan + 1), knots, row) for row in rows_mw]
         )
         debts_mwh = [
-            store.debt_mwh + self.tick_h * np.cumsum(mw - store.battery.leak_per_h * store.debt_mwh)
-            for store, mw in zip(self.stores, ticked_mw[1:], strict=True)
+            store.discharged_mwh
+            + self.tick_h * np.cumsum(mw - store.battery.leak_per_h * store.discharged_mwh)
+            for store, mw in zip(self.storage, ticked_mw[1:], strict=True)
         ]
         return np.vstack([ticked_mw, debts_mwh]).T
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.common.arrays import Floats, Integers
 from simulator.common.fields import DAY_S, HOUR_S
-from simulator.grid.setup import GridSetup
+from simulator.dispatch.rule import KnownGrid
 
 
 class Forecast(Protocol):
@@ -61,12 +61,11 @@ class Persistence:
         return np.asarray(self._seen_mw[earlier])
 
 
-def forecast_of(setup: GridSetup, step: int) -> Forecast:
+def forecast_of(grid: KnownGrid, step: int) -> Forecast:
     """For a plan whose knots are `step` ticks apart."""
-    clock = setup.clock
-    if setup.forecast_mw is None:
-        is_daily = setup.scenario.signal.kind == "net_load"
-        return Persistence(clock.ticks, clock.ticks_in(DAY_S) if is_daily else None)
-    if setup.foresight == "perfect":
-        return Declared(setup.forecast_mw, 2 * step, 0.0, step * clock.tick_s / HOUR_S)
-    return Declared(setup.forecast_mw, clock.ticks_in(HOUR_S), 0.1, 1.0)
+    if grid.forecast_mw is None:
+        is_daily = grid.signal_kind == "net_load"
+        return Persistence(grid.ticks, grid.ticks_in(DAY_S) if is_daily else None)
+    if grid.foresight == "perfect":
+        return Declared(grid.forecast_mw, 2 * step, 0.0, step * grid.tick_s / HOUR_S)
+    return Declared(grid.forecast_mw, grid.ticks_in(HOUR_S), 0.1, 1.0)

@@ -84,7 +84,7 @@ def test_each_aim_does_best_at_its_own_figure():
 
 
 def test_when_the_solver_fails_the_dispatch_is_coordinated(monkeypatch):
-    monkeypatch.setattr("simulator.grid.dispatch.planned.plan", lambda *_: None)
+    monkeypatch.setattr("simulator.dispatch.planned.plan", lambda *_: None)
     failed, coordinated = (
         simulator.run(study(name, "wind"), signal=series(DUCK_MW))
         for name in ("planned", "coordinated")
@@ -163,7 +163,7 @@ def test_the_authority_keeps_its_books_by_the_baseline_that_it_declared():
     scenario = study("coordinated", **fleet, believed={"setpoint_c": 45})
     simulation = simulator.start(scenario, signal=series(np.full(12, 3000), name="net load (MW)"))
     result = simulation.finish()
-    rows, (store,) = result.timeseries, simulation.model.authority.dispatch.stores
+    rows, (store,) = result.timeseries, simulation.model.authority.dispatch.storage
     error_mwh = (rows["alone_mw"] - rows["baseline_mw"]).sum() / 60
-    assert store.owed_mwh == pytest.approx(-rows["deviation_mw"].sum() / 60, abs=0.1 * error_mwh)
+    assert store.payback_mwh == pytest.approx(-rows["deviation_mw"].sum() / 60, abs=0.1 * error_mwh)
     assert result.summary["grid"]["left_over_rms_mw"] < 0.3 * error_mwh

@@ -1,1 +1,0 @@
-"""The ways in which the authority shares the need out."""
