@@ -3,11 +3,9 @@
 from collections.abc import Mapping
 from types import MappingProxyType
 
-from controllers.rivals.packetized import Packetized
-from controllers.rivals.priority import Priority
-from controllers.rivals.probability import Probability
 from controllers.rivals.scheme import ClassFacts, FleetFacts, Loads, Orders, Scheme, Situation
 from controllers.rivals.setpoint import Setpoint
+from controllers.rivals.switching import Packetized, Priority, Probability
 
 __all__ = ["SCHEMES", "ClassFacts", "FleetFacts", "Loads", "Orders", "Scheme", "Situation"]
 

@@ -20,7 +20,7 @@ from controllers import (
     design_feedback,
 )
 from controllers.plant import RestlessPlant
-from controllers.rivals.request import PASS_ON, Obedient
+from controllers.rivals.scheme import PASS_ON, Obedient
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
 from simulator.fleets.core.belief import as_believed

@@ -117,3 +117,11 @@ def test_priority_makes_up_for_agents_that_leave():
 def test_a_combination_that_makes_no_sense_is_refused(scenario, reason):
     with pytest.raises(simulator.InputError, match=reason):
         simulator.start(scenario)
+
+
+def test_setpoint_control_copes_with_a_night_on_which_every_load_is_idle():
+    fleet = {"preset": "home", "deadband_c": 2, "broadcast": "1min", "baseline": "learnt"}
+    scenario = thermostats("1d", control="setpoint", count=200, peak_share=0.02, **fleet)
+    scenario["signal"]["kind"] = "wind"
+    scenario["weather"] = {"low_c": 8, "high_c": 24}
+    assert finished(scenario).fleets["ac"].power[:240].max() == 0
