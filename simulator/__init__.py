@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from simulator.fleets.extensions import Extensions
     from simulator.signals.signal import Signal
     from simulator.signals.source import read_signal
-    from simulator.signals.weather.source import read_weather
+    from simulator.signals.weather_source import read_weather
     from simulator.studies.capacity import capacity
     from simulator.studies.design import design
     from simulator.studies.result import Result, load_result
@@ -57,7 +57,7 @@ _MODULES = {
     "studies.run": ("run", "start"),
     "signals.signal": ("Signal",),
     "signals.source": ("read_signal",),
-    "signals.weather.source": ("read_weather",),
+    "signals.weather_source": ("read_weather",),
     "studies.simulation": ("Reading", "Simulation"),
     "studies.study_model": ("StudyModel",),
     "studies.capacity": ("capacity",),

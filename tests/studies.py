@@ -12,7 +12,7 @@ from simulator.fleets.core.threads import Threads
 from simulator.fleets.design import design_fleet
 from simulator.fleets.registry import LOADS
 from simulator.fleets.surroundings import TIMELESS, Surroundings
-from simulator.signals.weather.synthetic import synthetic_weather
+from simulator.signals.weather import synthetic_weather
 
 ONE_DAY_OF_WIND = {"kind": "wind", "duration": "1d"}
 

@@ -25,7 +25,7 @@ from simulator.results.data import RunData
 from simulator.results.formats import jsonable, versions
 from simulator.scenario.schema import FORMAT, Scenario
 from simulator.signals.signal import Signal
-from simulator.signals.weather.weather import Weather
+from simulator.signals.weather import Weather
 
 WITHOUT_LOADS = "_without_loads"
 

@@ -103,7 +103,7 @@ def weather(
     """Show what is understood of a weather file: its format, zone, step, span and range."""
     from simulator.reporting.weather_facts import weather_file_facts
     from simulator.results.formats import json_text
-    from simulator.signals.weather.source import read_weather
+    from simulator.signals.weather_source import read_weather
 
     understood = read_weather(native_path(file), **_keys_of("weather", settings)).attrs
     terminal.warn(understood["notes"])

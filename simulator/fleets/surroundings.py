@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 from simulator.common.fields import DAY_S, HOUR_S
-from simulator.signals.weather.weather import Weather
+from simulator.signals.weather import Weather
 
 
 @dataclass(frozen=True, eq=False)

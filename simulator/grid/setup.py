@@ -21,8 +21,8 @@ from simulator.fleets.flexibility import battery_of
 from simulator.scenario.grid_tables import Battery, Fans
 from simulator.scenario.schema import Scenario
 from simulator.signals.signal import Signal
-from simulator.signals.sizes import check_samples
 from simulator.signals.source import grid_need_mw
+from simulator.signals.units import check_samples
 
 _FANS_LAST_H = 0.25  # Our assumption: what buildings can bear before their air changes.
 _ROUNDING = 1e-9  # A band this much smaller than the need is the filters' rounding error.

@@ -18,7 +18,7 @@ from simulator.scenario.schema import FORMAT
 from simulator.scenario.toml_files import files_named
 from simulator.signals.signal import Signal
 from simulator.signals.source import SignalData, write_signal
-from simulator.signals.weather.source import write_weather
+from simulator.signals.weather_source import write_weather
 
 SCENARIO, REPORT, SIGNAL, SWEEP = "scenario.toml", "report.html", "signal.csv", "sweep.parquet"
 WEATHER = "weather.csv"

@@ -15,8 +15,7 @@ from simulator.scenario.grid_tables import (
     Generator,
     Resource,
 )
-from simulator.signals.settings import SignalSettings
-from simulator.signals.weather.settings import WeatherSettings
+from simulator.signals.settings import SignalSettings, WeatherSettings
 
 FORMAT: Literal[1] = 1
 """The version of the scenario and result files that this release writes."""

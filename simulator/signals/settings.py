@@ -1,15 +1,15 @@
-"""The scenario's [signal] table."""
+"""The scenario's tables for time series: [signal], [weather], and a fleet's sessions."""
 
 import datetime as dt
 import re
 from functools import cache
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from simulator.common.errors import suggest
-from simulator.common.fields import AnyCase, Number, Seconds, Table, Whole
+from simulator.common.fields import DAY_S, HOUR_S, AnyCase, Number, Seconds, Table, Whole
 from simulator.signals.units import parse_unit
 
 Kind = Literal["wind", "net_load", "regulation", "outage"]
@@ -90,6 +90,14 @@ def _as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _check_files(value: object) -> object:
+    if isinstance(value, list | tuple):
+        if not value or not all(isinstance(each, str) for each in value):
+            raise ValueError("must be a path, or a list of paths")
+        return value[0] if len(value) == 1 else list(value)
+    return value
+
+
 def _fold_kind(value: object) -> object:
     return re.sub(r"[ -]", "_", value.strip().casefold()) if isinstance(value, str) else value
 
@@ -100,7 +108,36 @@ Encoding = Annotated[str, AfterValidator(_check_encoding)]
 Moment = Annotated[str, BeforeValidator(_spell_moment)]
 
 
-class SignalSettings(Table):
+Files = Annotated[str | list[str], BeforeValidator(_check_files)]
+
+
+class FileSettings(Table):
+    """What any table that is read from a file may leave in doubt."""
+
+    sheet: Label | None = None
+    """The workbook's sheet to read. By default, those that have the column."""
+
+    day_first: bool | None = None
+    """Whether 01/02/2024 is 1 February, if the file fits both orders."""
+
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, if every number fits both, as 1,234 does."""
+
+    encoding: Encoding | None = None
+    """Of text that is not UTF-8, UTF-16, UTF-32 or cp1252."""
+
+
+class SeriesSettings(FileSettings):
+    """What any time series that is read from a file may leave in doubt."""
+
+    time_column: Label | None = None
+    """The column of times. By default one in UTC, else the first."""
+
+    where: dict[str, Label] | None = None
+    """The rows to keep in a file that stacks several series, such as `{ region = "CAL" }`."""
+
+
+class SignalSettings(SeriesSettings):
     """What the grid needs over time, and where that record comes from."""
 
     kind: Annotated[Kind, BeforeValidator(_fold_kind)] = "wind"
@@ -133,23 +170,15 @@ class SignalSettings(Table):
     seed: Whole = Field(default=1, ge=0, le=2**63 - 1)
     """Decides a synthetic signal."""
 
-    file: str | None = None
-    """An operator's file, relative to the scenario file. Without it the signal is synthetic."""
+    file: Files | None = None
+    """An operator's file, relative to the scenario file, or a list of files that make one record.
+    Without it the signal is synthetic."""
 
     column: Label | None = None
     """A column's name, or a part that no other has. By default the one of this `kind`."""
 
     forecast_column: Label | None = None
     """The column that forecasts `column`, or "none". By default the operator's own, if any."""
-
-    time_column: Label | None = None
-    """The column of times. By default one in UTC, else the first."""
-
-    where: dict[str, Label] | None = None
-    """The rows to keep in a file that stacks several series, such as `{ region = "CAL" }`."""
-
-    sheet: Label | None = None
-    """The workbook's sheet to read. By default, all the sheets that have the column."""
 
     unit: Annotated[str, AfterValidator(parse_unit)] | None = None
     """W to TW; Wh to TWh for energy per interval; pu or % for regulation; or a multiple, such as
@@ -172,20 +201,102 @@ class SignalSettings(Table):
     peak_day: bool = False
     """Of a file longer than two weeks, use the day of its peak, unless a span is chosen."""
 
-    day_first: bool | None = None
-    """Whether 01/02/2024 is 1 February, if the file fits both orders."""
-
     stamps: Annotated[Literal["begin", "end"], AnyCase] | None = None
     """Where a stamp lies in its interval. By default `end` only if the file says so."""
-
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark, if every number fits both, as 1,234 does."""
-
-    encoding: Encoding | None = None
-    """Of text that is not UTF-8, UTF-16, UTF-32 or cp1252."""
 
     missing: Annotated[list[Number], BeforeValidator(_as_list)] | None = None
     """The numbers that mark a missing value. By default, any such as −9999 that is out of place."""
 
     max_gap_s: Seconds | None = Field(default=None, alias="max_gap")
     """The longest gap that is interpolated (our assumption: 12 samples, but at most 2h)."""
+
+
+COLDEST_C, HOTTEST_C = -90.0, 60.0
+"""Just beyond the extremes that have been measured on Earth."""
+
+
+def _spell_month_and_day(value: object) -> str:
+    found = re.fullmatch(r"(?:(\d{4})[-/.])?(\d\d?)[-/](\d\d?)", str(value).strip())
+    try:
+        day = dt.date(int(found[1] or 2000), int(found[2]), int(found[3])) if found else None
+    except ValueError:
+        day = None
+    if not found or not day:
+        raise ValueError('must be a month and a day, as in "07-14", or a date, as in "2023-07-14"')
+    return day.isoformat()[0 if found[1] else 5 :]
+
+
+def _spell_unit(value: object) -> object:
+    name = re.sub(r"°|º|deg(rees?)?|[\s_]", "", str(value).casefold())
+    return name[0].upper() if name in ("c", "f", "k", "celsius", "fahrenheit", "kelvin") else value
+
+
+class WeatherSettings(SeriesSettings):
+    """Outdoor temperature and sun."""
+
+    file: Files | None = None
+    """A weather file, relative to the scenario file, or a list of files that make one record.
+    Without it the weather is synthetic."""
+
+    start: Annotated[str, BeforeValidator(_spell_month_and_day)] | None = None
+    """The file's day on which the run begins, such as "07-14". By default the signal's own."""
+
+    low_c: Number | None = Field(default=None, ge=COLDEST_C, le=HOTTEST_C)
+    """The synthetic day's lowest temperature, at 05:00 on the signal's clock."""
+
+    high_c: Number | None = Field(default=None, ge=COLDEST_C, le=HOTTEST_C)
+    """The synthetic day's highest temperature, at 15:00."""
+
+    noon_sun_w_per_m2: Number = Field(default=800.0, ge=0, le=1400)
+    """The synthetic day's sun at noon, on level ground (our assumption: a clear day)."""
+
+    column: Label | None = None
+    """The column of outdoor temperature, if its name does not make that plain."""
+
+    sun_column: Label | None = None
+    """The column of global horizontal irradiance, in W/m², or "none"."""
+
+    unit: Annotated[Literal["C", "F", "K"], BeforeValidator(_spell_unit)] | None = None
+    """Of the temperatures. By default, what the file says."""
+
+    time_zone: Zone | None = None
+    """The zone of the file's clock. By default what the file says, else the signal's."""
+
+    local_time_zone: Zone | None = None
+    """The zone of the place where the weather was measured, if the file is stamped in another."""
+
+    typical: bool | None = None
+    """Whether the file stands for any year. By default EPW, TMY3 and files of mixed years do."""
+
+    sun_stamps: Annotated[Literal["instant", "begin", "end"], AnyCase] | None = None
+    """Where a stamp lies in the interval that its sun is the mean of. By default the format's."""
+
+    max_gap_s: Seconds = Field(default=6 * HOUR_S, alias="max_gap", le=366 * DAY_S)
+    """The longest time without a temperature that is interpolated (our assumption)."""
+
+    @model_validator(mode="after")
+    def _check_day(self) -> Self:
+        if (self.low_c is None) != (self.high_c is None):
+            raise ValueError("needs both low_c and high_c, or neither")
+        if self.low_c is not None and self.high_c is not None and self.low_c > self.high_c:
+            raise ValueError("needs low_c to be at most high_c")
+        return self
+
+
+class SessionSettings(FileSettings):
+    """How often cars plug in, and what `sessions_file` may leave in doubt."""
+
+    per_week: Number | None = Field(default=None, ge=0.01, le=50)
+    """Sessions of one car: by default the file's if it names cars, or else 3.25 (Norway's)."""
+    arrival: str | None = None
+    """The column of plug-in times."""
+    departure: str | None = None
+    """The column of plug-out times."""
+    energy: str | None = None
+    """The column of energies."""
+    unit: Literal["Wh", "kWh", "MWh"] | None = None
+    """By default what the file says, else kWh."""
+    car: str | None = None
+    """The column that tells cars apart."""
+    time_zone: Zone | None = None
+    """The homes' zone, for times that are marked as UTC or with an offset."""

@@ -1,11 +1,9 @@
 """Where a study's signal comes from, and what it asks of the grid."""
 
-import hashlib
 import math
 import os
-import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +11,16 @@ import pandas as pd
 
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
-from simulator.common.fields import DAY_S, Table
-from simulator.common.paths import user_path
-from simulator.common.table_errors import keys_of, validate_table
-from simulator.signals.reading import frames
-from simulator.signals.reading.files import read_bytes, sheets_in
-from simulator.signals.reading.reader import extracts_in, signal_of
-from simulator.signals.settings import Kind, SignalSettings
+from simulator.common.fields import DAY_S
+from simulator.common.table_errors import validate_table
+from simulator.signals import tables
+from simulator.signals.settings import SignalSettings
 from simulator.signals.signal import Signal
 from simulator.signals.units import MW, PER_UNIT
 
 SignalData = pd.Series | pd.DataFrame
-SignalSource = str | os.PathLike[str] | SignalData
-"""An operator's file, or a pandas object whose index or one of whose columns holds the times."""
+SignalSource = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | SignalData
+"""A file, files that make one record, or a pandas object with times in its index or a column."""
 
 _ROUND_DIGITS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 _LONG_S = 14 * DAY_S
@@ -39,14 +34,14 @@ def read_signal(source: SignalSource, **settings: Any) -> Signal:
     """
     given = {key: value for key, value in settings.items() if value is not None}
     checked = validate_table(SignalSettings, given, "signal")
-    kind = checked.kind if "kind" in checked.model_fields_set else None
-    return _adapted(_read(checked_source(source), checked, kind), checked)
+    return _adapted(_read(checked_source(source), checked), checked)
 
 
 def load_signal(settings: SignalSettings, data: SignalData | None = None) -> Signal:
     """The signal in `data` if given, else in `settings.file`, else a synthetic one."""
     if (source := settings.file if data is None else data) is not None:
-        return _adapted(_read(source, settings, settings.kind), settings)
+        with_kind_set = settings.model_copy(update={"kind": settings.kind})
+        return _adapted(_read(source, with_kind_set), settings)
     for key in _FILE_KEYS:
         if getattr(settings, key) not in (None, "none"):
             raise InputError(f"signal.{key} describes a file, but signal.file is not set.")
@@ -73,15 +68,17 @@ def _scaled(signal: Signal, settings: SignalSettings) -> Signal:
     return signal.scaled(min(factors, key=lambda factor: abs(math.log(factor / exact))))
 
 
-def checked_source(source: SignalSource) -> str | SignalData:
-    if isinstance(source, str | os.PathLike):
-        return os.fspath(source)
-    if not isinstance(source, SignalData):
+def checked_source(source: SignalSource, what: str = "A signal") -> tables.Given:
+    if isinstance(source, SignalData):
+        return source
+    paths = source if isinstance(source, list | tuple) and source else [source]
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
         raise InputError(
-            "A signal must be a path, or a pandas Series or DataFrame, not "
+            f"{what} must be a path, or a pandas Series or DataFrame, or a list of paths, not "
             f"{type(source).__name__}."
         )
-    return source
+    texts = [str(os.fspath(path)) for path in paths]  # type: ignore[arg-type]
+    return texts[0] if len(texts) == 1 else texts
 
 
 def write_signal(signal: Signal, path: Path) -> None:
@@ -105,35 +102,8 @@ def grid_need_mw(signal: Signal, settings: SignalSettings) -> tuple[Floats, Floa
     return need_mw(signal.values), None if signal.forecast is None else need_mw(signal.forecast)
 
 
-def with_keys_of(table: str, kind: type[Table], text: str) -> str:
-    """The reader's advice names keys of [signal], which other tables have too."""
-    return re.sub(rf"\bsignal\.({'|'.join(keys_of(kind))})\b", rf"{table}.\1", text)
-
-
-@contextmanager
-def naming(source: str, reworded: Callable[[str], str] = str) -> Iterator[None]:
-    """Completes the reader's errors with what was being read."""
-    try:
-        yield
-    except InputError as error:
-        ending = "" if str(error).endswith((".", "?")) else "."
-        raise InputError(f"Cannot read {source}: {reworded(str(error))}{ending}") from None
-
-
-def _read(source: str | SignalData, settings: SignalSettings, kind: Kind | None) -> Signal:
-    notes: list[str] = []
-    if isinstance(source, str):
-        with naming(source):
-            data = read_bytes(user_path(source))
-            checksum = hashlib.sha256(data).hexdigest()
-            found = extracts_in(sheets_in(data, settings.encoding), settings, kind, source, notes)
-            del data
-            return signal_of(found, settings, source, checksum, notes)
-    name = f"a pandas {type(source).__name__}"
-    with naming(name):
-        frame = frames.frame_of(source)
-        cells = frames.frame_cells(frame)
-        zone = settings.time_zone or frames.frame_zone(frame)
-        settings = settings.model_copy(update={"time_zone": zone})
-        found = extracts_in([cells], settings, kind, name, notes)
-        return signal_of(found, settings, name, frames.frame_checksum(cells), notes)
+def _read(source: tables.Given, settings: SignalSettings) -> Signal:
+    parsed = tables.read(source, tables.POWER, settings)
+    return replace(
+        parsed.values, source=parsed.source, checksum=parsed.checksum, notes=parsed.notes
+    )

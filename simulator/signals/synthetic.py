@@ -18,8 +18,7 @@ from simulator.common.errors import InputError
 from simulator.common.fields import DAY_S, HOUR_S, format_duration
 from simulator.signals.settings import Kind, SignalSettings, find_zone, resolve_moment
 from simulator.signals.signal import Signal
-from simulator.signals.sizes import check_samples
-from simulator.signals.units import MW, PER_UNIT
+from simulator.signals.units import MW, PER_UNIT, check_samples
 
 # Wind is a logistic function of a weather index. These are fitted to the range, mean, median and
 # changes (over 5 minutes, an hour and six hours) of BPA's record of 2014.

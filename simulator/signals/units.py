@@ -1,8 +1,9 @@
-"""Units of power and of energy per interval, their multiples, and how labels spell them."""
+"""Units of power and energy, how labels spell them, and the largest input that is read."""
 
 import re
 from typing import NamedTuple
 
+from simulator.common.errors import InputError
 from simulator.common.fields import HOUR_S
 
 MW = "MW"
@@ -57,6 +58,10 @@ _NUMERIC_MULTIPLES = {
     r" (1[,. ]?000) ?kwh$": False,
     rf"wh?\W* \W*{_POWER_OF_TEN}s?[)\]]": False,
 }
+
+MAX_BYTES = 2 * 2**30
+MAX_SAMPLES = 64_000_000
+MAX_COLUMNS = 100_000
 
 
 class Multiple(NamedTuple):
@@ -138,3 +143,9 @@ def _power_of_ten(text: str) -> float:
     if found := re.fullmatch(r"(?:10(?:\^|\*\*)|1e)(\d)|10([2-9])", text):
         return 10.0 ** int(found[1] or found[2])
     return float(text.replace(",", ".") if text[0] == "0" else re.sub(r"\D", "", text))
+
+
+def check_samples(count: float, remedy: str) -> None:
+    """Refuses a record too long to hold, before memory is spent on it."""
+    if count > MAX_SAMPLES:
+        raise InputError(f"{count:,.0f} samples are more than the limit, {MAX_SAMPLES:,}. {remedy}")

@@ -13,7 +13,7 @@ from simulator.fleets.extensions import Extensions
 from simulator.results.formats import jsonable
 from simulator.scenario.loading import ScenarioSource
 from simulator.signals.source import SignalSource
-from simulator.signals.weather.source import WeatherSource
+from simulator.signals.weather_source import WeatherSource
 from simulator.studies.capacity_trials import search, with_only
 from simulator.studies.inputs import Study, prepare
 from simulator.studies.simulation import Simulation

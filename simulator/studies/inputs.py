@@ -13,13 +13,13 @@ from simulator.scenario.loading import ScenarioSource, load_scenario
 from simulator.scenario.schema import Scenario
 from simulator.signals.signal import Signal
 from simulator.signals.source import SignalData, SignalSource, checked_source, load_signal
-from simulator.signals.weather.source import (
+from simulator.signals.weather import Weather
+from simulator.signals.weather_source import (
     WeatherSource,
     checked_weather,
     load_weather,
     settings_of,
 )
-from simulator.signals.weather.weather import Weather
 from simulator.studies.cost import check_memory
 
 
@@ -52,7 +52,7 @@ def with_signal(
     """A file becomes an override of `signal.file`; data is handed on, and unsets that key."""
     if signal is None:
         return dict(overrides or {}), None
-    if isinstance(source := checked_source(signal), str):
+    if isinstance(source := checked_source(signal), str | list):
         return {**(overrides or {}), "signal.file": source}, None
     return {**(overrides or {}), "signal.file": None}, source
 
@@ -64,7 +64,7 @@ def with_weather(
     if weather is None:
         return dict(overrides or {}), None
     changes = {"weather.low_c": None, "weather.high_c": None, **(overrides or {})}
-    if isinstance(source := checked_weather(weather), str):
+    if isinstance(source := checked_weather(weather), str | list):
         return {**changes, "weather.file": source}, None
     implied = {f"weather.{key}": value for key, value in settings_of(source).items()}
     return {**implied, **changes, "weather.file": None}, source

@@ -6,7 +6,7 @@ from typing import Any
 from simulator.fleets.extensions import Extensions
 from simulator.scenario.loading import ScenarioSource
 from simulator.signals.source import SignalSource
-from simulator.signals.weather.source import WeatherSource
+from simulator.signals.weather_source import WeatherSource
 from simulator.studies.inputs import prepare
 from simulator.studies.result import Result
 from simulator.studies.simulation import Simulation

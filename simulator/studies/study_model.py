@@ -15,7 +15,7 @@ from simulator.fleets.extensions import Extensions
 from simulator.grid.model import GridModel
 from simulator.scenario.loading import ScenarioSource
 from simulator.signals.source import SignalSource
-from simulator.signals.weather.source import WeatherSource
+from simulator.signals.weather_source import WeatherSource
 from simulator.studies.inputs import prepare
 from simulator.studies.result import Result
 from simulator.studies.simulation import reading_of, result_of, setup_of

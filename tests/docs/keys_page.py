@@ -22,9 +22,7 @@ from simulator.fleets.tcl.thermostat import Thermostat
 from simulator.scenario.annual_tables import Adequacy, Economics
 from simulator.scenario.grid_tables import RESOURCES, Frequency, Resource
 from simulator.scenario.schema import Scenario, Sweep
-from simulator.signals.sessions.settings import SessionSettings
-from simulator.signals.settings import SignalSettings
-from simulator.signals.weather.settings import WeatherSettings
+from simulator.signals.settings import SessionSettings, SignalSettings, WeatherSettings
 
 PAGE = Path(__file__).parents[2] / "docs" / "keys.md"
 THERMOSTATS = {name: kind for name, kind in LOADS.items() if issubclass(kind, Thermostat)}

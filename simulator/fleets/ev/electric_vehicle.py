@@ -11,11 +11,11 @@ from simulator.common.errors import InputError
 from simulator.common.fields import DAY_S, HOUR_S, AnyCase, Ranged, ranged
 from simulator.fleets.core.fleet_table import Fleet
 from simulator.fleets.core.load_class import LoadClass
-from simulator.signals.sessions.settings import SessionSettings
+from simulator.signals.settings import SessionSettings
 
 if TYPE_CHECKING:
     from simulator.fleets.ev.timetable import Timetable
-    from simulator.signals.sessions.sessions import Sessions
+    from simulator.signals.sessions import Sessions
 
 _BROADCASTS_S = (2, HOUR_S)  # The mean field's memory grows as the broadcast shortens.
 
@@ -87,7 +87,7 @@ class ElectricVehicle(Fleet):
         return build_timetable(sessions, per_week, charger_kw, self.broadcast_s)
 
     def _sessions(self) -> "Sessions":
-        from simulator.signals.sessions.synthetic import synthetic_sessions
+        from simulator.signals.sessions import synthetic_sessions
 
         if self.sessions_file is None:
             return synthetic_sessions()
@@ -107,9 +107,9 @@ class ElectricVehicle(Fleet):
 @lru_cache(maxsize=4)
 def _read(path: str, settings: SessionSettings, version: object) -> "Sessions":
     """Every class and every rerun asks again. A file that has changed has another `version`."""
-    from simulator.signals.sessions.session_file import read_sessions
+    from simulator.signals.sessions import load_sessions
 
-    return read_sessions(path, settings)
+    return load_sessions(path, settings)
 
 
 def _version(path: Path) -> object:

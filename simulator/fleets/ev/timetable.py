@@ -13,7 +13,7 @@ import numpy as np
 
 from simulator.common.arrays import Floats, Integers
 from simulator.common.fields import DAY_S, HOUR_S
-from simulator.signals.sessions.sessions import Sessions
+from simulator.signals.sessions import Sessions
 
 WHOLE = 1 << 24
 """A broadcast at full power, in the integers that kernels add up."""

@@ -13,7 +13,8 @@ from scipy import sparse
 from simulator.common.arrays import Floats, Integers
 from simulator.common.errors import InputError
 from simulator.fleets.tcl.physics import LATTICE_POINTS, ThermalPhysics
-from simulator.signals.thermostat_log import read_thermostat_log
+from simulator.signals import tables
+from simulator.signals.settings import FileSettings
 
 _CELLS = 1000  # Across the strains in use: 0.001 °C each for the paper's air conditioner.
 _NEGLIGIBLE = 1e-13
@@ -223,7 +224,9 @@ _GAP_IN_STEPS = 3  # A longer pause between rows may hide a switch. Our assumpti
 
 def read_paths(log_file: str, physics: ThermalPhysics) -> list[tuple[Floats, Floats]]:
     """Elapsed seconds and temperatures, off then on: each mode's stretches joined end to end."""
-    elapsed_s, temperature_c, on = read_thermostat_log(log_file)
+    elapsed_s, temperature_c, on = tables.read(
+        log_file, tables.THERMOSTAT_LOG, FileSettings()
+    ).values
     step_s, change_c = np.diff(elapsed_s), np.diff(temperature_c)
     unbroken = (step_s <= _GAP_IN_STEPS * np.median(step_s)) & (on[:-1] == on[1:])
     paths = []

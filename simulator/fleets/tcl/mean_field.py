@@ -15,7 +15,7 @@ from simulator.fleets.tcl.conditions import conditions_at
 from simulator.fleets.tcl.density import Density, Room, room_of, switch_probabilities
 from simulator.fleets.tcl.physics import Conditions, ThermalPhysics
 from simulator.fleets.tcl.transport import FEWEST_CELLS, carries_noise, cells_across
-from simulator.signals.weather.weather import WARM_UP_S
+from simulator.signals.weather import WARM_UP_S
 
 # Our assumptions, all.
 _STAND_IN_CELLS = 2 * FEWEST_CELLS  # Their blur stands in for the variety between two classes.

@@ -17,7 +17,7 @@ from simulator.fleets.extensions import Extensions
 from simulator.fleets.markov.compiled import compiled_engine
 from simulator.fleets.registry import LOADS
 from simulator.fleets.surroundings import TIMELESS, Surroundings
-from simulator.signals.weather.synthetic import synthetic_weather
+from simulator.signals.weather import synthetic_weather
 from simulator.studies.benchmark.measures import Measure, Trial
 from simulator.studies.benchmark.yardsticks import (
     BareMesa,

@@ -18,7 +18,7 @@ from simulator.scenario.schema import Sweep
 from simulator.scenario.values import plain
 from simulator.signals.signal import Signal
 from simulator.signals.source import SignalData, load_signal
-from simulator.signals.weather.weather import Weather
+from simulator.signals.weather import Weather
 from simulator.studies import cost, timing
 from simulator.studies.inputs import Study, weather_of
 from simulator.studies.simulation import Simulation

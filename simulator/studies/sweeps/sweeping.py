@@ -21,7 +21,7 @@ from simulator.results.folder import check_folder
 from simulator.scenario.loading import ScenarioSource, load_scenario, scenario_tables
 from simulator.scenario.schema import Scenario, Sweep
 from simulator.signals.source import SignalData, SignalSource
-from simulator.signals.weather.source import WeatherSource
+from simulator.signals.weather_source import WeatherSource
 from simulator.studies import cost, timing
 from simulator.studies.inputs import with_signal, with_weather
 from simulator.studies.sweeps.planning import Run, check_designs, checked_sweep, plan_runs

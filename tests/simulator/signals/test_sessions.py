@@ -5,8 +5,8 @@ import pytest
 
 import simulator
 from simulator.reporting.notices import notices
-from simulator.signals.sessions.session_file import read_sessions
-from simulator.signals.sessions.settings import SessionSettings
+from simulator.signals.sessions import load_sessions
+from simulator.signals.settings import SessionSettings
 
 # Friday 13 March 2020 from 17:30 for 14 h and 12.5 kWh; Saturday from 09:00 for 2 h and 4 kWh.
 DIALECTS = {
@@ -44,7 +44,7 @@ b,2020-03-16 22:00,2020-03-16 23:00,9.2
 
 def read(tmp_path, text, **settings):
     (path := tmp_path / "sessions.csv").write_text(text, settings.get("encoding", "utf-8"))
-    return read_sessions(str(path), SessionSettings(**settings))
+    return load_sessions(str(path), SessionSettings(**settings))
 
 
 def assert_is_the_two_sessions(sessions):
@@ -121,7 +121,7 @@ def test_impossible_sessions_are_counted_and_reported(tmp_path):
 
 def test_the_norwegian_file(operator_data):
     path = operator_data / "homes" / "ev" / "norway_sessions_2019-11_to_2020-02.csv"
-    sessions = read_sessions(str(path), SessionSettings())
+    sessions = load_sessions(str(path), SessionSettings())
     assert sessions.left_out == {
         "lack a time or an energy": 31,
         "overlap an earlier one of the same car": 17,

@@ -7,7 +7,7 @@ import pytest
 import simulator
 from simulator.fleets.ev.rule import ZETA_RANGE
 from simulator.fleets.flexibility import battery_of
-from simulator.signals.sessions.synthetic import synthetic_sessions
+from simulator.signals.sessions import synthetic_sessions
 from tests.studies import cohort, drive, engine, figures, wave
 
 DAY = 288

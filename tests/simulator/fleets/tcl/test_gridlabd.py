@@ -17,7 +17,7 @@ from simulator.fleets.core.protocol import Cohort
 from simulator.fleets.surroundings import Surroundings
 from simulator.fleets.tcl import conditions
 from simulator.fleets.tcl.kernel import LEAVE
-from simulator.signals.weather.weather import Weather
+from simulator.signals.weather import Weather
 from tests.studies import engine, outdoors
 
 DAY, STEPS_PER_MINUTE = 1440, 6

@@ -1,1 +1,0 @@
-"""Charging sessions: when cars plug in, how long they stay, and the energy that they want."""

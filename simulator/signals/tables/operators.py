@@ -1,0 +1,250 @@
+"""What each publisher's files leave unsaid.
+
+A new grid operator is one more entry in `OPERATORS`, and a new weather format one in `FORMATS`.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+import pyarrow.compute as pc
+
+from simulator.common.fields import HOUR_S
+from simulator.signals.tables.cells import Cells, Texts, plain_numbers
+from simulator.signals.tables.layouts import Head
+from simulator.signals.tables.table import TimeTable
+from simulator.signals.tables.vocabulary import words
+from simulator.signals.tables.zones import offset_h
+from simulator.signals.units import MW, PER_UNIT
+
+
+@dataclass(frozen=True)
+class Operator:
+    name: str = ""
+    signature: tuple[str, ...] = ()
+    """Patterns that its files all match, in the `words` of a title or a label, or of their name.
+
+    A phrase that anyone might write, such as "current demand", is not enough alone.
+    """
+    time_zone: str | None = None
+    unit: str | None = None
+    day_first: bool | None = None
+    stamps: Literal["begin", "end"] = "begin"
+    net_load: str | None = None
+    """A pattern for the column that stands in for net load, where the operator gives none."""
+
+
+_PACIFIC = "America/Los_Angeles"
+
+OPERATORS = (
+    Operator("BPA", (r"\bbpa (control|balancing)|baltwg",), _PACIFIC, MW, day_first=False),
+    Operator("CAISO", (r"\bcaiso\b",), _PACIFIC, MW, day_first=False),
+    Operator(
+        "CAISO",
+        (r"^hour ahead forecast", r"^(current|net) demand( 5 min avg)?$"),
+        _PACIFIC,
+        MW,
+        day_first=False,
+    ),
+    Operator(
+        "PJM",
+        (r"\breg[ad](test)?\b|^(pjm )?reg [ad]( test| signal)?( \d+| csv| xlsx?)*$",),
+        "America/New_York",
+        PER_UNIT,
+        day_first=False,
+    ),
+    Operator(
+        "SMARD",
+        (r"\bsmard\b|originalaufl|berechnete aufl|(original|calculated) resolutions",),
+        "Europe/Berlin",
+    ),
+    Operator("SMARD", (r"^datum", r"(residuallast|netzlast) mwh$"), "Europe/Berlin"),
+    Operator(
+        "ENTSO-E",
+        (r"^actual total load", r"^day ahead total load forecast|^mtu|^time (cet|eet|wet|utc)"),
+        day_first=True,
+        net_load=r"total load",
+    ),
+    Operator("ENTSO-E", (r"^mtu\b",), day_first=True),
+    Operator("EIA", (r"^timestamp hour ending",), day_first=False, stamps="end", net_load="demand"),
+    Operator("EIA", (r"^period$", r"^(respondent|fromba|subba)( code)?$"), "UTC", stamps="end"),
+    Operator("EIA", (r"^ba$", r"^utc time$", r"^local date$"), "UTC", MW, False, "end"),
+    Operator("AEMO", (r"\bnemp world\b",), "UTC+10:00", MW, True, "end"),
+    Operator("AEMO", (r"^settlementdate$", r"^totaldemand$"), "UTC+10:00", MW, True, "end"),
+)
+_ANY_OPERATOR = r"\b(bpa|caiso|ercot|pjm|miso|spp|nyiso|iso ?ne|ieso|aeso)\b"
+
+
+def recognize(table: TimeTable, file_name: str) -> Operator:
+    """What the file holds outweighs what it is called. A table of several is nobody's."""
+    held = [words(text[:1000]) for text in (*table.title, *table.cells.preamble, *table.labels)]
+    if (
+        len({name for label in table.labels for name in re.findall(_ANY_OPERATOR, words(label))})
+        > 1
+    ):
+        return Operator()
+    for texts in (held, [words(file_name)]):
+        for operator in OPERATORS:
+            if all(any(re.search(part, text) for text in texts) for part in operator.signature):
+                return operator
+    return Operator()
+
+
+_TOP_ROWS = 30
+_MOST_INCHES_OF_MERCURY = 40
+
+
+@dataclass(frozen=True)
+class WeatherFormat:
+    name: str = "a table"
+    signature: str = ""
+    """A pattern for the `words` of its first rows, one to a line."""
+    temperature: str | None = None
+    sun: str | None = None
+    time_column: str | None = None
+    unit: Callable[[TimeTable], Literal["C", "F"] | None] = lambda _: None
+    utc_offset_h: Callable[[TimeTable], float] | None = None
+    missing: tuple[float, ...] = ()
+    flags: str = ""
+    """A pattern for letters that follow a value, or stand in for a missing one."""
+    sun_stamps: Literal["instant", "end"] = "instant"
+    day_first: bool | None = None
+    is_typical: bool = False
+    has_rows_of_other_kinds: bool = False
+    """So that a row without a temperature is no gap."""
+    header: tuple[str, ...] = ()
+    """For a format that has none."""
+
+
+def _top(cells: Cells) -> list[list[str]]:
+    rows = cells.rows(range(cells.shape[0])[:_TOP_ROWS], 200)
+    return [texts for texts in rows if any(texts)]
+
+
+def _field(pattern: str, place: int) -> Callable[[TimeTable], float]:
+    """The offset in that place of the first row to match."""
+
+    def offset(table: TimeTable) -> float:
+        rows = (row for row in _top(table.cells) if re.match(pattern, words(" ".join(row))))
+        return _hours("".join(next(rows, [])[place:][:1]))
+
+    return offset
+
+
+def _under(name: str, per_hour: float = 1) -> Callable[[TimeTable], float]:
+    """The offset that a row of metadata has under that name."""
+
+    def offset(table: TimeTable) -> float:
+        rows = _top(table.cells)
+        for names, values in pairwise(rows):
+            if (value := dict(zip(map(words, names), values, strict=False)).get(name)) is not None:
+                return _hours(value, per_hour)
+        return np.nan
+
+    return offset
+
+
+def _hours(text: str, per_hour: float = 1) -> float:
+    is_number = re.fullmatch(r"[-+]?\d+([.,]\d*)?", text)
+    return offset_h(f"{float(text.replace(',', '.')) / per_hour}" if is_number else text)
+
+
+def _offset_of_reports(table: TimeTable) -> float:
+    """Each report is stamped in standard time, and quotes its METAR's day and time in UTC."""
+    quoted = pc.extract_regex(_column(table, "rem"), r"\b\d\d(?P<hhmm>\d{4})Z\b")
+    hhmm = plain_numbers(pc.struct_field(quoted, "hhmm").fill_null(""))
+    hours = table.stamps.clock_s / HOUR_S - hhmm // 100 - hhmm % 100 / 60
+    hours = np.round(4 * hours[~np.isnan(hours)]) / 4
+    # From Samoa to Guam, which is where the stations are.
+    return float(np.median((hours + 11.5) % 24 - 11.5)) if hours.size else np.nan
+
+
+def _unit_of_reports(table: TimeTable) -> Literal["C", "F"] | None:
+    """Version 1 is in °F and inches of mercury. Version 2 is metric, and names stations USW…."""
+    for name in ("hourlyaltimetersetting", "hourlystationpressure", "hourlysealevelpressure"):
+        if not np.isnan(pressures := plain_numbers(_column(table, name))).all():
+            return "F" if np.nanmedian(pressures) < _MOST_INCHES_OF_MERCURY else "C"
+    station = _column(table, "station")[0].as_py()
+    return None if not station else "C" if re.match(r"[A-Z]{2}", station) else "F"
+
+
+def _column(table: TimeTable, name: str) -> Texts:
+    """Empty cells, if the table has none of that name."""
+    places = (at for label, at in table.columns.items() if words(label) == name)
+    return table.cells.at(table.rows, next(places, len(table.labels)))
+
+
+_EPW_COLUMNS = (
+    *("year", "month", "day", "hour", "minute", "sources", "dry bulb", "dew point", "humidity"),
+    *("pressure", "extraterrestrial", "extraterrestrial direct", "infrared", "global horizontal"),
+)
+
+# Sources: EnergyPlus's Auxiliary Programs; NREL/TP-581-43156 (TMY3); the providers' own files.
+FORMATS = (
+    WeatherFormat(
+        "EPW",
+        r"^location\b.*(\n.*)*\ndata periods\b",
+        temperature="dry bulb",
+        sun="global horizontal",
+        unit=lambda _: "C",
+        utc_offset_h=_field("location", 8),
+        missing=(99.9, 9999),
+        sun_stamps="end",
+        is_typical=True,
+        header=_EPW_COLUMNS,
+    ),
+    WeatherFormat(
+        "TMY3",
+        r"^(?=.*\bdate mm dd yyyy\b).*\bdry bulb c\b",
+        temperature="Dry-bulb (C)",
+        sun="GHI (W/m^2)",
+        utc_offset_h=_field(r"\d{6}\b", 3),
+        missing=(-9900,),
+        sun_stamps="end",
+        day_first=False,
+        is_typical=True,
+    ),
+    WeatherFormat(
+        "NSRDB",
+        r"^(?=.*\blocation id\b).*\blocal time zone\b|^source location id\b",
+        sun="GHI",
+        unit=lambda _: "C",
+        utc_offset_h=_under("time zone"),
+    ),
+    WeatherFormat(
+        "NOAA LCD",
+        r"\bhourlydrybulbtemperature\b",
+        temperature="HourlyDryBulbTemperature",
+        time_column="DATE",
+        unit=_unit_of_reports,
+        utc_offset_h=_offset_of_reports,
+        flags=r"[sVM*]+",
+        day_first=False,
+        has_rows_of_other_kinds=True,
+    ),
+    WeatherFormat(
+        "Open-Meteo",
+        r"\butc offset seconds\b",
+        utc_offset_h=_under("utc offset seconds", per_hour=HOUR_S),
+        sun_stamps="end",
+    ),
+)
+
+
+def format_of(cells: Cells) -> WeatherFormat:
+    top = "\n".join(words(" ".join(texts)[:4000]) for texts in _top(cells))
+    return next((f for f in FORMATS if re.search(f.signature, top, re.MULTILINE)), WeatherFormat())
+
+
+def head_of(cells: Cells, header: tuple[str, ...]) -> Head:
+    """Of a format without a header, whose data begin at the first row that starts with a year."""
+    firsts = cells.at(np.arange(cells.shape[0])[:_TOP_ROWS], 0).to_pylist()
+    first = next((row for row, text in enumerate(firsts) if text.isdecimal()), len(firsts))
+    labels = [*header, *[""] * (cells.shape[1] - len(header))]
+    minutes = cells.at(np.arange(first, cells.shape[0])[:_TOP_ROWS], labels.index("minute"))
+    if len(set(minutes.to_pylist()) - {""}) == 1:  # Hourly files write 0, 30 or 60, and mean none.
+        labels[labels.index("minute")] = ""
+    return Head(cells, labels, 0, first)

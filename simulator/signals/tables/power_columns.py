@@ -1,0 +1,289 @@
+"""Which columns hold a power and its forecast, and in what unit."""
+
+import re
+from dataclasses import dataclass
+
+from simulator.common.errors import InputError
+from simulator.signals.settings import Kind, SignalSettings
+from simulator.signals.signal import DOUBT
+from simulator.signals.tables import vocabulary
+from simulator.signals.tables.operators import Operator
+from simulator.signals.tables.table import NoColumn, TimeTable
+from simulator.signals.tables.vocabulary import (
+    GROSS_LOAD,
+    find_label,
+    labels_like,
+    listed,
+    spaced_words,
+    words,
+)
+from simulator.signals.units import Multiple, is_share, multiple_in, units_in, with_multiple
+
+_KINDS: tuple[Kind, ...] = ("wind", "net_load", "regulation", "outage")
+_KIND_OF: dict[str, Kind] = {**{kind: kind for kind in _KINDS}, GROSS_LOAD: "net_load"}
+_VALUE, _UNNAMED = r"(values?|wert|valeur|valor)( [kmg]wh?)?", r"column \d+"
+
+_REMEDY = "Name one with signal.column (for the command `signal`, --column)"
+
+_AN_AMOUNT = re.compile(r"\d[\d.,]* ?-?([kmg]wh?\b|%)|/ ?[kmg]wh?\b", re.IGNORECASE)
+_IN_BRACKETS = re.compile(r"[(\[]([kMG]Wh?)[)\]]$")
+_INTRODUCED = re.compile(
+    r"(?:\b(?:in|en|as|units?|einheit)\b|[(\[]|単位)\W*(?:[\w^'’,.]+ ){0,3}?"
+    r"[\w^'’,.]{0,20}?(?:[kmgt]wh?\b|watt(?:[ -]?hour)?\w*)"
+    r"|(?:\bin |\bas |[(\[])%|% of",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class PowerColumns:
+    column: str
+    forecast: str | None
+    kind: Kind | None
+    """None if neither the user nor the label says."""
+
+
+def choose_columns(
+    table: TimeTable,
+    settings: SignalSettings,
+    kind: Kind | None,
+    operator: Operator,
+    notes: list[str],
+    takes_any_name: bool,
+) -> PowerColumns:
+    numeric = table.numeric_labels()
+    if settings.column:
+        if not labels_like(settings.column, table.columns):
+            raise NoColumn(
+                f"it has no column {settings.column!r}, only {listed(table.columns)}"
+                + _advice_on_rows(table, settings.column)
+            )
+        column = find_label(settings.column, table.columns, "signal.column")
+    else:
+        column = _default_column(table, numeric, kind, operator)
+    subject = _subject_in(table, column)
+    if not (subject in _KINDS or settings.column or takes_any_name):
+        raise NoColumn(f"{column!r} is not named as a signal")
+    kind = kind or _KIND_OF.get(subject)
+    if kind == "net_load" and subject == GROSS_LOAD:
+        notes.append(f"The column {column!r} is taken as net load, though it may be total demand.")
+    elif kind and _KIND_OF.get(subject, kind) != kind:
+        notes.append(
+            f"{DOUBT}{column!r} looks like {_KIND_OF[subject]}, but was read as {kind}. "
+            "signal.kind changes that."
+        )
+    elif kind == "wind" and not subject:
+        notes.append(taken_as_wind(column))
+    if settings.forecast_column:
+        if words(settings.forecast_column) == "none":
+            return PowerColumns(column, None, kind)
+        forecast = find_label(settings.forecast_column, table.columns, "signal.forecast_column")
+        return PowerColumns(column, forecast, kind)
+    peers = [label for label in numeric if subject and _subject(label) == subject]
+    forecasts = [label for label in peers if _is_forecast(label) and label != column]
+    if len(forecasts) == 1 and len(peers) == 2 and not _is_forecast(column):
+        return PowerColumns(column, forecasts[0], kind)
+    if forecasts and not _is_forecast(column):
+        notes.append(f"No forecast is used. signal.forecast_column could name {listed(forecasts)}.")
+    return PowerColumns(column, None, kind)
+
+
+def taken_as_wind(label: str) -> str:
+    return f"{label!r} is taken as wind, which lowers the need. If it is demand, set signal.kind."
+
+
+def check_is_power(
+    table: TimeTable, choice: PowerColumns, unit: str | None, notes: list[str]
+) -> None:
+    remedy = "Name another with signal.column, or set signal.unit if it is power"
+    label = choice.column
+    if has_other_unit(label):
+        raise InputError(f"the column {label!r} is not in a unit of power. {remedy}")
+    described = _description(table, label)
+    if described and not _subject_in(table, label):
+        described += " ".join(table.title)
+    if unit is None and (is_not_power(label) or is_not_power(described)):
+        notes.append(f"{DOUBT}{label!r} does not look like power. {remedy}.")
+    is_among_weather = any(re.search(vocabulary.WEATHER, words(each)) for each in table.columns)
+    if unit is None and is_among_weather and _subject(label) == "wind":
+        notes.append(f"{DOUBT}among columns of weather, {label!r} may be a speed. {remedy}.")
+
+
+def _default_column(
+    table: TimeTable, numeric: list[str], kind: Kind | None, operator: Operator
+) -> str:
+    measured = [label for label in table.columns if not _is_forecast(label)]
+    for wanted in [kind] if kind else _KINDS:
+        found = [label for label in measured if _subject(label) == wanted]
+        if not found and wanted == "net_load" and operator.net_load:
+            found = [label for label in measured if re.search(operator.net_load, words(label))]
+        found = [label for label in found if label in numeric] or found
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(f"several columns could hold {wanted}: {listed(found)}. {_REMEDY}")
+    lone = [label for label in numeric if label in measured]
+    loads = [label for label in lone if _subject(label) == GROSS_LOAD]
+    has_wind = re.search(vocabulary.SUBJECTS["wind"], words(" ".join(table.columns)))
+    if len(loads) == 1 and kind in (None, "net_load") and not has_wind:
+        return loads[0]
+    if len(values := [label for label in lone if re.fullmatch(_VALUE, words(label))]) == 1:
+        return values[0]
+    if len(lone) == 1 and (not kind or (not _subject(lone[0]) and not operator.name)):
+        is_a_share = "%" in lone[0] and (kind or "regulation") != "regulation"
+        is_of_power = "%" in lone[0] and _subject(lone[0].replace("%", ""))
+        if not (_is_no_output(lone[0]) or is_a_share or is_of_power):
+            return lone[0]
+    wanted_text = f"signal.kind = {kind!r}" if kind else "a signal"
+    others = {_KIND_OF.get(_subject(label)) for label in lone} - {None, kind}
+    other_kind = f", or set signal.kind = {others.pop()!r}" if kind and len(others) == 1 else ""
+    raise NoColumn(
+        f"no column is clearly the one for {wanted_text}. Those with numbers: {listed(numeric)}. "
+        + _REMEDY
+        + other_kind
+    )
+
+
+def _description(table: TimeTable, label: str) -> str:
+    """For a column with no name of its own, the text that all rows share."""
+    if not re.fullmatch(f"{_VALUE}|{_UNNAMED}", words(label)):
+        return ""
+    texts = (table.written(each) for each in table.columns if each not in table.numeric_labels())
+    return " ".join(written[0] for written in texts if len(written) == 1) or " "
+
+
+def _subject_in(table: TimeTable, label: str) -> str:
+    if description := _description(table, label):
+        return _subject(description) or _subject(" ".join(table.title))
+    return _subject(label)
+
+
+def _subject(label: str) -> str:
+    text = words(label)
+    found = (name for name, pattern in vocabulary.SUBJECTS.items() if re.search(pattern, text))
+    subject = next(found, "")
+    is_a_share = "%" in label and subject != "regulation"
+    return "" if is_a_share or _is_no_output(label) else subject
+
+
+def _is_no_output(label: str) -> bool:
+    return is_not_power(label) or bool(re.search(vocabulary.NOT_THE_OUTPUT, words(label)))
+
+
+def _is_forecast(label: str) -> bool:
+    return bool(re.search(vocabulary.FORECAST, words(label)))
+
+
+def _advice_on_rows(table: TimeTable, name: str) -> str:
+    """What was asked for as a column may be one of several series in the rows."""
+    for label in (label for label in table.columns if label not in table.numeric_labels()):
+        for text in labels_like(name, table.written(label)):
+            return f". To keep its rows, set signal.where = {{ {label!r} = {text!r} }}"
+    return ""
+
+
+def has_other_unit(label: str) -> bool:
+    return bool(re.search(vocabulary.OTHER_UNITS, label.casefold().replace("_", " ")))
+
+
+def is_not_power(label: str) -> bool:
+    """Whether a label names another quantity, or has the unit of one."""
+    if has_other_unit(label):
+        return True
+    has_power_unit = any(not is_share(unit) for unit in units_in(label))
+    return not has_power_unit and bool(re.search(vocabulary.NOT_POWER, spaced_words(label)))
+
+
+def stated_unit(table: TimeTable, label: str, notes: list[str]) -> str | None:
+    """With its multiple. None if the file gives none."""
+    _check_no_multiplier(table)
+    texts = [label, *_beside(table, label), *map(_in_caption, table.captions)]
+    for text in texts:
+        if len(units := units_in(text)) > 1:  # One may be a size, as in Wind over 100 MW (MWh).
+            units = units_in(_AN_AMOUNT.sub("", text.replace("_", " "))) or units
+        if len(units) > 1:
+            where = f"the column {label!r}" if text == label else f"for {label!r}, {text[:60]!r}"
+            raise InputError(f"{where} names several units. Set signal.unit")
+        if units:
+            unit = units.pop()
+            multiple = _multiple(table, text, label, unit)
+            if not multiple.is_sure:
+                notes.append(
+                    f"{DOUBT}{label!r} was read in units of {multiple.factor:,g} {unit}. If that "
+                    f'is wrong, set signal.unit, such as "{unit}".'
+                )
+            return with_multiple(unit, multiple.factor)
+    if any(_multiple(table, text, label, "").factor != 1 for text in texts):
+        raise InputError(f'{label!r} is in multiples of no unit. Set signal.unit, as in "1000 kW"')
+    return None
+
+
+def _multiple(table: TimeTable, text: str, label: str, unit: str) -> Multiple:
+    """One that a title gives for the whole table may not be meant for this column."""
+    for own in (multiple_in(text), multiple_in(label)):
+        if own.factor != 1:
+            return own
+    for line in (line for lines in table.captions for line in lines):
+        multiple = multiple_in(line[:1000])
+        if multiple.factor != 1 and multiple.is_sure and units_in(line) <= {unit}:
+            return multiple._replace(is_sure=False)
+    return Multiple()
+
+
+def _beside(table: TimeTable, label: str) -> list[str]:
+    """The unit that another column gives for each row of this one."""
+    numeric, at = table.numeric_labels(), table.columns.get(label, 0)
+    found = {}
+    for other in table.columns:
+        written = [] if other in numeric else table.written(other)
+        is_named = re.search(vocabulary.UNIT_COLUMN, spaced_words(other))
+        are_units = [_is_a_unit(text, bool(is_named)) for text in written]
+        if any(are_units) and (is_named or all(are_units)):
+            found[other] = written
+        elif len(written) == 1 and (described := _IN_BRACKETS.search(written[0])):
+            found[other] = [described[1]]
+    if not found:
+        return []
+    other = min(found, key=lambda o: (words(label) not in words(o), (table.columns[o] - at) % 999))
+    if len({text.casefold() for text in found[other]}) > 1:
+        raise InputError(
+            f"its rows are in several units, {listed(found[other])}. Keep those of one with "
+            "signal.where, or set signal.unit"
+        )
+    if is_not_power(text := f"({found[other][0]})") and not units_in(label):
+        raise InputError(
+            f"{label!r} is in {found[other][0]}, which is no unit of power. Name another with "
+            "signal.column, or set signal.unit"
+        )
+    return [text]
+
+
+def _is_a_unit(text: str, is_in_a_column_of_units: bool) -> bool:
+    if is_in_a_column_of_units:
+        return bool(units_in(f"({text})") or has_other_unit(text))
+    return bool(re.fullmatch(r"[kmg]wh?|(kilo|mega|giga)watt ?(hour)?s?", text, re.IGNORECASE))
+
+
+def _in_caption(lines: list[str]) -> str:
+    """The words that give the table's unit, and not a plant's size or a price."""
+    text = "; ".join(line[:1000] for line in lines)
+    introduced = [each for each in _INTRODUCED.findall(text) if _is_no_amount(each)]
+    of_power = [each for each in introduced if "%" not in each]
+    plain = _AN_AMOUNT.sub("", text).replace("%", "")
+    if not introduced:
+        return plain if units_in(plain) - {"pu"} else ""
+    return "; ".join(of_power or introduced)
+
+
+def _is_no_amount(phrase: str) -> bool:
+    return not _AN_AMOUNT.search(phrase) or multiple_in(phrase).factor != 1
+
+
+def _check_no_multiplier(table: TimeTable) -> None:
+    for label in table.columns:
+        is_named = re.search(vocabulary.MULTIPLE_COLUMN, spaced_words(label))
+        if is_named and (factors := sorted(set(table.written(label)) - {"0", "1"})):
+            raise InputError(
+                f"its column {label!r} gives a multiple of the unit, {listed(factors)}. Set "
+                'signal.unit, as in "1000 kW"'
+            )

@@ -1,0 +1,333 @@
+"""Tables of charging sessions: plug-in time, plug-out time and energy."""
+
+import re
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+from itertools import count
+
+import numpy as np
+import pandas as pd
+
+from simulator.common.arrays import Floats, Integers
+from simulator.common.errors import InputError
+from simulator.common.fields import DAY_S, HOUR_S
+from simulator.signals.sessions import USUAL_PER_WEEK, Sessions
+from simulator.signals.settings import SessionSettings, find_zone
+from simulator.signals.signal import DOUBT
+from simulator.signals.tables.cells import MISSING, Cells, Texts, matching
+from simulator.signals.tables.files import Source
+from simulator.signals.tables.layouts import NoTable, find_head, lines_of, with_units_in_labels
+from simulator.signals.tables.power_columns import stated_unit
+from simulator.signals.tables.stamps import (
+    Stamps,
+    date_and_time,
+    read_days,
+    read_numeric_stamps,
+    read_stamp,
+    read_stamps,
+    stamps_of,
+)
+from simulator.signals.tables.table import (
+    SUMMARY_ROW,
+    NoColumn,
+    TimeTable,
+    check_widths,
+    sheets_named,
+    where_possible,
+    zone_in_captions,
+)
+from simulator.signals.tables.vocabulary import (
+    ZONE_COLUMN,
+    find_label,
+    labels_of,
+    listed,
+    spaced,
+    words,
+)
+from simulator.signals.tables.zones import zone_named_in
+from simulator.signals.units import is_energy, scale_of, units_in
+
+_LEAST_USUAL_KWH = 0.1  # Our assumption: a median session below this is in another unit.
+_THURSDAY = 3  # The first day of 1970.
+
+MOST_KWH = 300
+"""Our assumption: more than any car holds."""
+
+# The surest names come first: charging may start after the car is plugged in, and end before.
+_TIMES = {
+    "arrival": (r"(?<!un)plug(ged)? ?in|arriv|(?<!dis)connect", r"start|begin|\b(from|in)\b"),
+    "departure": (r"plug(ged)? ?out|unplug|depart|disconnect", r"\bend|stop|leav|\b(to|out)\b"),
+}
+_AN_ID = r"\b(id|no|nr|number|card)\b"
+# What names an energy; and among several, the session's own.
+_ENERGY = (r"[eé]nerg", r"deliver|charged|consum", r"")
+_NOT_THE_ENERGY = rf"request|batter|capacity|price|cost|\bper\b|meter|saving|\bsoc\b|dura|{_AN_ID}"
+_MARKERS = (9999, 9999.9, 99999)
+_MOST_COLUMNS, _SAMPLED_CELLS = 300, 20
+_CAR = (r"\b(car|vehicle|ev|vin)( ?(id|no|number|name))?$", r"\b(user|driver|customer)( ?id)?$")
+
+
+def read_sessions(source: Source, settings: SessionSettings) -> Sessions:
+    """Impossible sessions are left out, counted, and named in the notes."""
+
+    def first_in(sheets: list[Cells], _: str) -> list[Sessions]:
+        sheets = sheets_named(settings.sheet, sheets)
+        found = where_possible(partial(_sessions, settings=settings), sheets)
+        (cells, sessions), *others = found.items()
+        of_sheets = f"{DOUBT}only the sheet {cells.sheet!r} was read; signal.sheet names another."
+        source.notes += [*cells.notes, *[of_sheets] * bool(others), *sessions.notes]
+        return [sessions]
+
+    return source.extract(first_in)[0]
+
+
+def _sessions(cells: Cells, settings: SessionSettings) -> Sessions:
+    notes: list[str] = []
+    table, departures = times(table_in(cells), settings, notes)
+    arrival_s, stay_s = _arrivals_and_stays(table, departures, settings, notes)
+    energy_kwh, car = energies_kwh(table, settings, notes), cars(table, settings)
+    faults = {
+        "lack a time or an energy": np.isnan(stay_s + energy_kwh),
+        "end no later than they begin": stay_s <= 0,
+        "have a negative energy": energy_kwh < 0,
+    }
+    kept = ~np.any(list(faults.values()), axis=0)
+    if car is not None:
+        faults["overlap an earlier one of the same car"] = _overlaps(car, arrival_s, stay_s, kept)
+    kept, left_out, told = np.ones_like(kept), {}, []
+    for fault, found in faults.items():
+        if (rows := np.flatnonzero(found & kept)).size:
+            left_out[fault], kept = rows.size, kept & ~found
+            told.append(f"{rows.size:,} that {fault} (first in {table.place(rows[0])})")
+    if told:
+        notes.append(f"Of {kept.size:,} sessions, these were left out: {'; '.join(told)}.")
+    if not (energy_kwh[kept] > 0).any():
+        raise InputError(" ".join(["it has no possible session with any energy.", *notes]))
+    usual_kwh = np.median(energy_kwh[kept & (energy_kwh > 0)])
+    if not _LEAST_USUAL_KWH <= usual_kwh <= MOST_KWH:
+        raise InputError(
+            f"its median session takes {usual_kwh:,g} kWh, which no car "
+            f"{'holds' if usual_kwh > 1 else 'plugs in for'}. Set sessions.unit or sessions.energy"
+        )
+    day, clock_s = np.divmod(arrival_s[kept], DAY_S)
+    covered = np.bincount(_on_weekend(np.arange(day.min(), day.max() + 1)), minlength=2)
+    return Sessions(
+        _on_weekend(day),
+        clock_s,
+        stay_s[kept],
+        energy_kwh[kept],
+        days=(int(covered[0]), int(covered[1])),
+        per_week=USUAL_PER_WEEK if car is None else _per_week(car[kept], day),
+        left_out=left_out,
+        notes=tuple(notes),
+    )
+
+
+def _arrivals_and_stays(
+    table: TimeTable, departures: Stamps, settings: SessionSettings, notes: list[str]
+) -> tuple[Floats, Floats]:
+    """Each arrival in seconds since 1970 on the homes' clock, and each stay. NaN where blank."""
+    arrivals = table.stamps
+    arrival_s, departure_s = _as_written_s(table, arrivals, departures, settings, notes)
+    stay_s = departure_s - arrival_s - np.nan_to_num(departures.offset_s - arrivals.offset_s)
+    is_marked = ~np.isnan(arrivals.offset_s + arrival_s)
+    if settings.time_zone:
+        utc_s = (arrival_s - arrivals.offset_s)[is_marked].astype(np.int64)
+        local = pd.to_datetime(utc_s, unit="s", utc=True).tz_convert(find_zone(settings.time_zone))
+        arrival_s[is_marked] = local.tz_localize(None).as_unit("s").to_numpy().astype(np.int64)
+    elif is_marked.any() and not arrivals.offset_s[is_marked].any():
+        notes.append(
+            f"{DOUBT}the sessions' times are in UTC, which was taken to be the homes' clock. "
+            "If it is not, set sessions.time_zone."
+        )
+    return arrival_s, stay_s
+
+
+def _as_written_s(
+    table: TimeTable,
+    arrivals: Stamps,
+    departures: Stamps,
+    settings: SessionSettings,
+    notes: list[str],
+) -> Floats:
+    """Both columns together, since either may show the order of day and month."""
+    times_s = np.column_stack([arrivals.clock_s, departures.clock_s])
+    dates = np.column_stack([arrivals.dates, departures.dates])
+    is_dated = ~np.isnan(times_s) & (dates > 0)
+    if not is_dated[:, 0].any():
+        raise InputError("its plug-in times have no dates")
+    rows = np.nonzero(is_dated)[0]
+    times_s[is_dated] += DAY_S * read_days(
+        dates[is_dated], settings.day_first, None, lambda at: table.place(rows[at]), notes
+    ).astype(float)
+    arrival_s = np.where(is_dated[:, 0], times_s[:, 0], np.nan)
+    next_time_of_day_s = arrival_s + (times_s[:, 1] - arrival_s) % (24 * HOUR_S)
+    return np.array([arrival_s, np.where(is_dated[:, 1], times_s[:, 1], next_time_of_day_s)])
+
+
+def _overlaps(car: Integers, arrival_s: Floats, stay_s: Floats, kept: np.ndarray) -> np.ndarray:
+    found, free_s = np.zeros_like(kept), dict[int, float]()
+    for row in np.flatnonzero(kept & (car >= 0))[np.argsort(arrival_s[kept & (car >= 0)])]:
+        found[row] = arrival_s[row] < free_s.get(car[row], -np.inf)
+        if not found[row]:
+            free_s[car[row]] = arrival_s[row] + stay_s[row]
+    return found
+
+
+def _per_week(car: Integers, day: Floats) -> float:
+    """Cars join and leave a record, so each counts from its first session to its last.
+
+    That stretch holds one gap fewer than it has sessions.
+    """
+    days = pd.Series(day[car >= 0]).groupby(car[car >= 0])
+    gaps, covered = float((days.size() - 1).sum()), float((days.max() - days.min()).sum())
+    return 7 * gaps / covered if covered >= 7 else USUAL_PER_WEEK
+
+
+def _on_weekend(day: Floats) -> np.ndarray:
+    return np.asarray((day + _THURSDAY) % 7 >= 5)
+
+
+def table_in(cells: Cells) -> TimeTable:
+    """Unlike a series, it keeps a row that has no time. Its stamps are still to be found."""
+    head = find_head(with_units_in_labels(cells))
+    cells, labels = head.cells, labels_of(head.header, head.cells.shape[1])
+    rows = np.arange(head.first_data_row, cells.shape[0])
+    filled = sum(
+        ~matching(cells.at(rows, at), MISSING) for at in range(len(labels))[:_MOST_COLUMNS]
+    )
+    not_data = rf"({SUMMARY_ROW.pattern})s?\W*"
+    repeats_header = np.asarray(cells.at(rows, 0)) == next(filter(None, head.header[:1]), None)
+    rows = rows[(filled > 1) & ~matching(cells.at(rows, 0), not_data) & ~repeats_header]
+    if not rows.size:
+        raise NoTable("it has no sessions")
+    check_widths(cells, rows, len(head.header))
+    title, columns = lines_of(cells, range(head.title_rows)), dict(zip(labels, count()))
+    return TimeTable(
+        cells, title, [], labels, "", "", columns, rows, stamps_of(0, np.zeros(rows.size))
+    )
+
+
+def times(
+    table: TimeTable, settings: SessionSettings, notes: list[str]
+) -> tuple[TimeTable, Stamps]:
+    """The table, stamped with its plug-in times; and its plug-out times."""
+    stamps = {label: _stamps(table, label, settings) for label in table.labels[:_MOST_COLUMNS]}
+    found = {label: each for label, each in stamps.items() if each is not None}
+    labels = {key: _time_labels(found, key, getattr(settings, key)) for key in _TIMES}
+    if (
+        not all(labels.values())
+        and len(found) == 2
+        and not (settings.arrival or settings.departure)
+    ):
+        labels = {key: [label] for key, label in zip(_TIMES, found, strict=True)}
+        notes.append(f"{listed(found)} were taken for the times of plugging in and out.")
+    arrival, departure = (_only(labels[key], table, key) for key in _TIMES)
+    is_timed = ~np.isnan(found[arrival].clock_s) | ~np.isnan(found[departure].clock_s)
+    body = slice(np.flatnonzero(is_timed)[-1] + 1)  # What follows is a footer.
+    others = {label: at for label, at in table.columns.items() if label not in found}
+    table = replace(table, rows=table.rows[body], columns=others, time_label=arrival)
+    found = {label: each[body] for label, each in found.items()}
+    table = replace(table, stamps=_time(table, found, arrival, "arrival"))
+    return table, _time(table, found, departure, "departure")
+
+
+def energies_kwh(table: TimeTable, settings: SessionSettings, notes: list[str]) -> Floats:
+    if settings.energy:
+        label = find_label(settings.energy, table.columns, "sessions.energy")
+    else:
+        possible = [each for each in table.columns if not re.search(_NOT_THE_ENERGY, _words(each))]
+        energies = [
+            label
+            for label in possible
+            if re.search(_ENERGY[0], _words(label)) or any(map(is_energy, _units(label)))
+        ]
+        numeric = [label for label in possible if label in table.numeric_labels()]
+        label = _only(_best(energies, _ENERGY[1:]) or numeric, table, "energy")
+        notes += [f"{DOUBT}{label!r} was taken for sessions.energy."] * (not energies)
+    unit = settings.unit or stated_unit(table, label, notes) or min(_units(label), default="kWh")
+    if not is_energy(unit):
+        raise InputError(f"the column {label!r} must be an energy, in Wh, kWh or MWh")
+    size_kwh = 1000 * scale_of(unit, HOUR_S)
+    values = table.numbers(label, settings.decimal, notes, MOST_KWH / size_kwh)
+    return np.where(np.isin(values * size_kwh, _MARKERS), np.nan, values * size_kwh)
+
+
+def cars(table: TimeTable, settings: SessionSettings) -> Integers | None:
+    """A number for each car, and −1 where none is named. None if no column names them."""
+    if settings.car:
+        labels = [find_label(settings.car, table.labels, "sessions.car")]
+    elif not (labels := _best(table.labels, _CAR)):
+        return None
+    texts = _texts(table, labels[0])
+    return np.where(matching(texts, MISSING), -1, texts.dictionary_encode().indices.to_numpy())
+
+
+def _time_labels(found: dict[str, Stamps], key: str, wanted: str | None) -> list[str]:
+    """A time may be in one column, or in one of dates and one of times of day."""
+    if wanted:
+        return [find_label(wanted, found, f"sessions.{key}")]
+    dated = [label for label, each in found.items() if each.dates.any()]
+    whole = [label for label in dated if np.nanmax(found[label].clock_s) > 0]
+    clocks = [label for label in found if label not in dated]
+    return _best(whole, _TIMES[key]) or _best(clocks, _TIMES[key]) or _best(dated, _TIMES[key])
+
+
+def _time(table: TimeTable, found: dict[str, Stamps], label: str, key: str) -> Stamps:
+    stamps, texts = found[label], _texts(table, label)
+    for row in np.flatnonzero(np.isnan(stamps.clock_s) & ~matching(texts, MISSING))[:1]:
+        raise InputError(
+            f"{table.place(row)} has {texts[row].as_py()[:40]!r} under {label!r}, which is not a "
+            "time. Correct it, or leave it blank"
+        )
+    dated = [label for label, each in found.items() if each.dates.any()]
+    if label not in dated and (dates := _best(dated, _TIMES[key]) or dated * (key == "arrival")):
+        stamps = read_stamps(date_and_time(_texts(table, _only(dates, table, key)), texts))
+        stamps.clock_s[np.isnan(found[label].clock_s)] = np.nan
+    zones = [table.written(each) for each in table.columns if re.search(ZONE_COLUMN, _words(each))]
+    said = zone_named_in(spaced(label)) or zone_in_captions(table)
+    is_utc = said.zone == "UTC" if said else zones[:1] in ([["UTC"]], [["GMT"]])
+    return replace(stamps, offset_s=np.nan_to_num(stamps.offset_s)) if is_utc else stamps
+
+
+def _stamps(table: TimeTable, label: str, settings: SessionSettings) -> Stamps | None:
+    """None unless most of what the column holds are times. Numbers must be named as times."""
+    texts = _texts(table, label)
+    written = texts.filter(~matching(texts, MISSING))
+    is_named = label in (settings.arrival, settings.departure) or (
+        any(_best([label], names) for names in _TIMES.values())
+        and not re.search(_AN_ID, _words(label))
+    )
+    if any(map(read_stamp, written[:_SAMPLED_CELLS].to_pylist())):
+        stamps: Stamps | None = read_stamps(texts)
+    else:
+        stamps = read_numeric_stamps(texts) if is_named else None
+    return stamps if stamps and 2 * (~np.isnan(stamps.clock_s)).sum() > len(written) else None
+
+
+def _best(labels: Collection[str], patterns: tuple[str, ...]) -> list[str]:
+    """Those that fit the first pattern which any fits."""
+    fitting = ([label for label in labels if re.search(p, _words(label))] for p in patterns)
+    return next(filter(None, fitting), [])
+
+
+def _only(labels: list[str], table: TimeTable, key: str) -> str:
+    if len(labels) != 1:
+        problem = "several columns could be" if labels else "no column is named as"
+        raise NoColumn(
+            f"{problem} the {key}. Set sessions.{key} to one of {listed(labels or table.labels)}"
+        )
+    return labels[0]
+
+
+def _texts(table: TimeTable, label: str) -> Texts:
+    return table.cells.at(table.rows, table.labels.index(label))
+
+
+def _words(label: str) -> str:
+    return words(re.sub(r"(?<=[a-z])(?=[A-Z])(?!W(h|\b))|(?<=UTC)", " ", label))
+
+
+def _units(label: str) -> set[str]:
+    return units_in(label) or units_in(_words(label))

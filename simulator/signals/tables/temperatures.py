@@ -1,0 +1,387 @@
+"""Tables of temperature: outdoor weather with its sun, and a thermostat's log."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from simulator.common.arrays import Floats, Integers
+from simulator.common.errors import InputError
+from simulator.signals.settings import (
+    COLDEST_C,
+    HOTTEST_C,
+    FileSettings,
+    SignalSettings,
+    WeatherSettings,
+)
+from simulator.signals.signal import DOUBT
+from simulator.signals.tables.cells import MISSING, Cells, matching, read_numbers
+from simulator.signals.tables.files import Source
+from simulator.signals.tables.operators import Operator, WeatherFormat, format_of, head_of
+from simulator.signals.tables.stamps import TYPICAL_LEAP_YEAR, TYPICAL_YEAR, split_dates
+from simulator.signals.tables.table import (
+    NoColumn,
+    Search,
+    TimeTable,
+    find_table,
+    says,
+    table_under,
+    zone_in_captions,
+    zone_of_the_times,
+)
+from simulator.signals.tables.timeline import TimeReader
+from simulator.signals.tables.vocabulary import (
+    STANDARD_TIME,
+    find_label,
+    labels_like,
+    listed,
+    spaced_words,
+    words,
+)
+from simulator.signals.tables.zones import (
+    DAY,
+    SECOND,
+    commonest_step,
+    fixed_zone,
+    shown,
+    standard_zone,
+)
+
+_TEMPERATURE = (
+    r"temp|dry ?bulb|^t( |$)|\b(t2m|tamb|tdry|ta|tair|tout|tmp[cf]?|oat|tt|degrees|celsius"
+    r"|fahrenheit)\b|\b(outdoor|outside|ambient)( air)?( deg)?( ?[cf])?$|気温"
+)
+_OUTDOORS = r"out|ambient|\bair\b|2 ?m\b|dry ?bulb|außen|aussen|ext[eé]r|luft|\boat\b"
+_OF_SOMETHING_ELSE = (
+    r"dew|wet|indoor|inside|innen|room|^t in$|soil|ground|water|surface|module|cell|set ?point|"
+    r"apparent|feels|chill|index|ressenti|gefühlt|"
+    r"\b(min|max|source|uncert|flag|quality|units?|id)\b"
+)
+_SUN = r"\b(ghi|sun|g h|allsky sfc sw dwn)\b|global|shortwave|solar ?rad|irradiance|^solar( w|$)"
+_OTHER_SUN = r"clear|direct|diffuse|tilt|illum|source|uncert|flag|duration|hours|rise|set\b|\bj\b"
+_UNITS = {
+    "F": r"fahrenheit|[°º˚] ?f\b|\bdeg(rees?)?[ _.]?f\b|(^|[ _(\[]|te?mp)f([)\]]|$)",
+    "C": r"celsius|centigrade|[°º˚] ?c\b|\bdeg(rees?)?[ _.]?c\b|(^|[ _(\[]|te?mp)c([)\]]|$)",
+    "K": r"kelvin|[_(\[]k([)\]]|$)",
+}
+_MARKERS = (-99, -99.9, -999, -999.9, -6999, -7999, -9900, -9999, -9999.9)
+_MARKERS_ABOVE = (999, 999.9, 9999, 9999.9, 99999)
+_IN_TENTHS = r"\b0[.,]1 ?(°|deg|grad)|\btenths\b"
+# Our assumptions: a sensor's offset at night, and the most that clouds' edges add to full sun.
+_DARKEST, _BRIGHTEST = -50, 2000
+
+_INDOORS, _MODE = r"temp|theta|θ", r"\b(mode|state|status|on|running|compressor)\b"
+_NOT_THE_LOADS_OWN = r"outdoor|outside|ambient|set ?point|target"
+_ON, _OFF = r"1([.,]0*)?|on|true|yes|cool(ing)?|heat(ing)?", r"0([.,]0*)?|off|false|no|idle"
+
+
+@dataclass(frozen=True, eq=False)
+class WeatherRecord:
+    """Times are instants, in microseconds of UTC, and rise."""
+
+    utc: Integers
+    temperature_c: Floats
+    """NaN in a row that should have one, and does not."""
+    sun_w_per_m2: Floats
+    zone: str
+    column: str
+    format_name: str
+    is_typical: bool
+    sun_stamps: str
+
+    @property
+    def step_s(self) -> float:
+        return commonest_step(self.utc) / SECOND
+
+    def measured(self) -> "WeatherRecord":
+        return self.at(~np.isnan(self.temperature_c))
+
+    def at(self, kept: np.ndarray) -> "WeatherRecord":
+        readings = {"temperature_c": self.temperature_c, "sun_w_per_m2": self.sun_w_per_m2}
+        changes: dict[str, Any] = {name: values[kept] for name, values in readings.items()}
+        return replace(self, utc=self.utc[kept], **changes)
+
+
+def read_weather(source: Source, settings: WeatherSettings) -> WeatherRecord:
+    """A file that names no zone keeps `settings.local_time_zone`, if there is one."""
+    notes, forms = source.notes, []
+
+    def records_in(sheets: list[Cells], file_name: str) -> list[WeatherRecord]:
+        forms.append(form := format_of(sheets[0]) if sheets else WeatherFormat())
+
+        def record(table: TimeTable) -> WeatherRecord:
+            table = table.where(settings.where or {})
+            zone = settings.time_zone or _zone(table, form, settings.local_time_zone, notes)
+            on_the_clock = SignalSettings(
+                time_zone=zone,
+                stamps="begin",  # A temperature is that of the instant at which it is stamped.
+                day_first=form.day_first if settings.day_first is None else settings.day_first,
+            )
+            times = TimeReader(table, on_the_clock, Operator(), file_name, notes)
+            return _record(times, settings, form)
+
+        if form.header:
+            return [record(table_under(head_of(sheets[0], form.header)))]
+        search = Search(settings.sheet, settings.time_column or form.time_column, settings.column)
+        return search.in_each_table(sheets, [record], notes)
+
+    return _in_order(source.extract(records_in), forms[0])
+
+
+def _record(times: TimeReader, settings: WeatherSettings, form: WeatherFormat) -> WeatherRecord:
+    table, notes = times.table, times.notes
+    label, temperature_c = _temperatures_c(table, settings, form, notes)
+    sun = _irradiance(table, settings, form, notes)
+    in_one_year = _in_one_year(times, form) if settings.typical is not False else None
+    line = (in_one_year or times).timeline(~np.isnan(temperature_c), any_day=True)
+    is_one_year = np.ptp(line.utc) <= 366 * DAY
+    if settings.typical and not is_one_year:
+        raise InputError("it is longer than a year, so weather.typical cannot be true")
+    is_typical = bool(in_one_year or (form.is_typical and is_one_year) or not table.stamps.has_year)
+    return WeatherRecord(
+        line.utc,
+        temperature_c[line.rows],
+        sun[line.rows],
+        line.zone,
+        label,
+        form.name,
+        is_typical if settings.typical is None else settings.typical,
+        settings.sun_stamps or form.sun_stamps,
+    )
+
+
+def _zone(
+    table: TimeTable, form: WeatherFormat, homes_zone: str | None, notes: list[str]
+) -> str | None:
+    """None leaves it to what the stamps and titles say."""
+    if form.utc_offset_h and not np.isnan(hours := form.utc_offset_h(table)):
+        return fixed_zone(hours)
+    has_offsets = not np.isnan(table.stamps.offset_s).all()
+    if has_offsets or table.zone_text or zone_of_the_times(table) or zone_in_captions(table):
+        return None
+    if form.utc_offset_h:
+        notes.append(f"{DOUBT}this {form.name} file lacks its zone. Set weather.time_zone.")
+    if homes_zone:
+        if form.utc_offset_h or says(table, STANDARD_TIME):
+            homes_zone = standard_zone(homes_zone)
+        notes.append(
+            f"The weather names no zone, so it is taken to keep the signal's, {homes_zone}."
+        )
+    return homes_zone
+
+
+def _in_one_year(times: TimeReader, form: WeatherFormat) -> TimeReader | None:
+    """Redated, if the days run through one year while the years jump, as a typical year's do."""
+    stamps = times.table.stamps
+    if not stamps.dates.all():
+        return None
+    days = pd.DatetimeIndex(replace(times, notes=[]).days(stamps.dates).astype("datetime64[D]"))
+    year, month, day = (part.to_numpy(float) for part in (days.year, days.month, days.day))
+    closes_the_year = (np.arange(day.size) == day.size - 1) & (month + day == 2) & (day.size > 1)
+    runs_through = (np.diff((100 * month + day)[~closes_the_year]) >= 0).all()
+    if not runs_through or np.unique(year[~closes_the_year]).size < (2 if form.is_typical else 3):
+        return None
+    # In a month that ends on 28 February, 29 February is only its closing midnight.
+    is_leap_day = (month == 2) & (day == 29)
+    if is_leap_day.sum() == 1 and stamps.clock_s[is_leap_day] == 0:
+        month[is_leap_day], day[is_leap_day] = 3, 1
+    typical = TYPICAL_LEAP_YEAR if is_leap_day.sum() > 1 else TYPICAL_YEAR
+    times.notes.append(f"The months come from several years, and are dated {typical}.")
+    redated = replace(stamps, dates=split_dates(typical + closes_the_year * 1.0, month, day).dates)
+    return replace(times, table=replace(times.table, stamps=redated))
+
+
+def _in_order(parts: list[WeatherRecord], form: WeatherFormat) -> WeatherRecord:
+    """Several reports may share one time. Elsewhere that is two stations, or a wrong zone."""
+    readings = pd.concat(
+        pd.DataFrame({"air": part.temperature_c, "sun": part.sun_w_per_m2}, part.utc)
+        for part in parts
+    )
+    if form.has_rows_of_other_kinds:
+        readings = readings.dropna(subset="air")
+    by_time = readings.groupby(level=0)
+    spread = by_time["air"].max() - by_time["air"].min()
+    if len(twice := spread.index[spread > 0]) > form.has_rows_of_other_kinds * len(spread) / 4:
+        raise InputError(
+            f"{parts[0].column!r} has two values at {shown(twice[0], parts[0].zone)}. If that hour "
+            "is repeated for daylight saving, set weather.time_zone; if the file holds several "
+            "places, weather.where or weather.sheet"
+        )
+    means = by_time.mean()
+    if means["air"].count() < 2:
+        raise InputError("it has fewer than two temperatures")
+    means = means.loc[means["air"].first_valid_index() : means["air"].last_valid_index()]
+    return replace(
+        parts[0],
+        utc=means.index.to_numpy(),
+        temperature_c=means["air"].to_numpy(),
+        sun_w_per_m2=means["sun"].to_numpy(),
+    )
+
+
+def _temperatures_c(
+    table: TimeTable, settings: WeatherSettings, form: WeatherFormat, notes: list[str]
+) -> tuple[str, Floats]:
+    """The column's label, and its values: NaN where there is none."""
+    label = _temperature_label(table, settings.column or form.temperature)
+    values = _numbers(table, label, settings, form, notes)
+    if np.isnan(values).all():
+        raise InputError(f"the column {label!r} has no values")
+    of_this_column = [line for line in table.title if re.search(rf"\b{re.escape(label)}\b", line)]
+    if re.search(_IN_TENTHS, " ".join([label, *of_this_column]).casefold()):
+        values = values / 10
+    unit = settings.unit or form.unit(table) or _stated_unit(table, label)
+    if unit is None:
+        middle = np.nanmedian(values)
+        unit = "K" if middle > 200 else "F" if np.nanquantile(values, 0.9) > HOTTEST_C else "C"
+        notes.append(
+            f"{DOUBT * (unit == 'C')}{label!r} has no unit, and was read as "
+            f"{'K' if unit == 'K' else '°' + unit}; weather.unit changes that."
+        )
+    in_c = {"C": values, "F": (values - 32) / 1.8, "K": values - 273.15}[unit]
+    in_c = np.where(np.isin(values, (99, 99.9)) & (unit == "C"), np.nan, in_c)
+    for row in np.flatnonzero((in_c < COLDEST_C) | (in_c > HOTTEST_C))[:1]:
+        raise InputError(
+            f"{table.place(row)} has {values[row]:g} under {label!r}, and outdoor air is never "
+            f"{in_c[row]:.0f} °C. Set weather.unit or weather.column, or leave the cell blank"
+        )
+    return label, in_c
+
+
+def _irradiance(
+    table: TimeTable, settings: WeatherSettings, form: WeatherFormat, notes: list[str]
+) -> Floats:
+    """NaN throughout if the table has none."""
+    if settings.sun_column and settings.sun_column.casefold() != "none":
+        found = [find_label(settings.sun_column, table.columns, "weather.sun_column")]
+    elif form.sun:
+        found = [label for label in table.columns if label.casefold() == form.sun.casefold()]
+    else:
+        found = _named(table.numeric_labels(), _SUN, _OTHER_SUN)
+        found = _named(found, "", "instant") or found
+    if len(found) > 1:
+        notes.append(f"{DOUBT}no sun is used. weather.sun_column could name {listed(found)}.")
+    if len(found) != 1 or (settings.sun_column or "").casefold() == "none":
+        return np.full(table.rows.size, np.nan)
+    if re.search(r"[mk]?j ?/|btu|lux|langley", found[0].casefold()):
+        raise InputError(
+            f'{found[0]!r} is not in W/m². Convert it, or set weather.sun_column = "none"'
+        )
+    values = _numbers(table, found[0], settings, form, notes, is_sun=True)
+    values = values * (1000 if re.search(r"\bkwh? m", spaced_words(found[0].casefold())) else 1)
+    for row in np.flatnonzero((values < _DARKEST) | (values > _BRIGHTEST))[:1]:
+        raise InputError(
+            f"{table.place(row)} has {values[row]:g} under {found[0]!r}, which no sun gives in "
+            'W/m². Set weather.sun_column to another, or to "none"'
+        )
+    return values.clip(min=0)
+
+
+def _temperature_label(table: TimeTable, wanted: str | None) -> str:
+    if wanted:
+        if not labels_like(wanted, table.columns):
+            raise NoColumn(f"it has no column {wanted!r}, only {listed(table.columns)}")
+        return find_label(wanted, table.columns, "weather.column")
+    numeric = table.numeric_labels()
+    in_degrees = [label for label in numeric if re.search(r"[°º] ?[cf]\b", label.casefold())]
+    found = _named(numeric, _TEMPERATURE, _OF_SOMETHING_ELSE)
+    found = found or _named(in_degrees, "", _OF_SOMETHING_ELSE)
+    found = _named(found, _OUTDOORS, "^$") or found
+    if len({re.sub("|".join(_UNITS.values()), "", label.casefold()) for label in found}) == 1:
+        found = found[:1]  # The same in several units.
+    if not found and len(numeric) == 1:
+        found = _named(numeric, r"^(value|column \d+|deg ?[cf]|[cf])$", "^$")
+    if len(found) != 1:
+        raise NoColumn(
+            f"{'several columns could be' if found else 'no column is clearly'} the outdoor "
+            f"temperature. Set weather.column to one of: {listed(found or numeric)}"
+        )
+    return found[0]
+
+
+def _named(labels: list[str], pattern: str, unless: str) -> list[str]:
+    names = {label: spaced_words(label) for label in labels}
+    return [
+        k for k, name in names.items() if re.search(pattern, name) and not re.search(unless, name)
+    ]
+
+
+def _stated_unit(table: TimeTable, label: str) -> str | None:
+    """By the label, else by a column of units, else by a title."""
+    of_units = _named(list(table.columns), r"\bunits?\b", "^$")
+    beside = " ".join(f"({text})" for other in of_units for text in table.written(other))
+    titles = (re.sub(r"\b[cfk]$", "", " ".join(lines).casefold()) for lines in table.captions)
+    for text in (label, spaced_words(label), beside, *titles):
+        found = [unit for unit, pattern in _UNITS.items() if re.search(pattern, text.casefold())]
+        if len(found) > 1:
+            raise InputError(f"it gives {label!r} in several units. Set weather.unit")
+        if found:
+            return found[0]
+    return None
+
+
+def _numbers(
+    table: TimeTable,
+    label: str,
+    settings: WeatherSettings,
+    form: WeatherFormat,
+    notes: list[str],
+    is_sun: bool = False,
+) -> Floats:
+    if form.flags:
+        texts = pc.replace_substring_regex(table.texts(label), f"{form.flags}$", "")
+        texts = pc.replace_substring(texts, ",", ".")
+        values = read_numbers(texts, ".", lambda row: f"{table.place(row)}, under {label!r},")
+    else:
+        values = table.numbers(label, settings.decimal, notes, _BRIGHTEST if is_sun else 400)
+    is_marker = np.isin(values, [*form.missing, *_MARKERS, *_MARKERS_ABOVE])
+    if is_sun:
+        is_marker &= (values < _DARKEST) | (values > _BRIGHTEST)
+    return np.where(is_marker, np.nan, values)
+
+
+def read_thermostat_log(source: Source, _: FileSettings) -> tuple[Floats, Floats, np.ndarray]:
+    """Elapsed seconds, temperatures in °C, and whether the load was on. Blank rows are dropped."""
+    table, *_others = source.extract(lambda sheets, _: [find_table(sheets[0])])
+    label = _only(table, _INDOORS, "temperature")
+    temperature_c = table.numbers(label)
+    if re.search(r"\b(f|degf|fahrenheit)\b", words(label)):
+        temperature_c = (temperature_c - 32) / 1.8
+    on, has_mode = _modes(table)
+    # Only differences of time matter, so any zone and either order of a lone date will do.
+    times = TimeReader(table, SignalSettings(time_zone="UTC"), Operator(day_first=True), "", [])
+    line = times.timeline(has_mode, any_day=True)
+    is_whole = (has_mode & ~np.isnan(temperature_c))[line.rows]
+    rows, utc = line.rows[is_whole], line.utc[is_whole]
+    if rows.size < 2:
+        raise InputError("it has fewer than two rows with both a temperature and a mode")
+    for row in rows[1:][np.diff(utc) <= 0][:1]:
+        raise InputError(f"time does not advance at {table.place(row)}. Log one load, in UTC")
+    return (utc - utc[0]) / SECOND, temperature_c[rows], on[rows]
+
+
+def _modes(table: TimeTable) -> tuple[np.ndarray, np.ndarray]:
+    texts = table.texts(_only(table, _MODE, "mode"))
+    on, off = matching(texts, _ON), matching(texts, _OFF)
+    for row in np.flatnonzero(~(on | off | matching(texts, MISSING)))[:1]:
+        raise InputError(
+            f"{table.place(row)} has the mode {texts[row].as_py()[:40]!r}. Write on and off, or 1 "
+            "and 0"
+        )
+    return on, on | off
+
+
+def _only(table: TimeTable, pattern: str, name: str) -> str:
+    found = [
+        label
+        for label in table.columns
+        if re.search(pattern, words(label)) and not re.search(_NOT_THE_LOADS_OWN, words(label))
+    ]
+    if len(found) != 1:
+        raise InputError(
+            f"it needs just one column named {name!r}, and has {listed(table.columns)}"
+        )
+    return found[0]

@@ -1,1 +1,0 @@
-"""Outdoor temperature and sun: read from a weather file, or a synthetic day."""
