@@ -57,7 +57,7 @@ def _with_the_rest(first: Floats, left: Floats, right: Floats) -> Floats:
 
 
 def gramian(A: Floats, B: Floats) -> Floats:
-    """Σ AᵏBBᵀ(Aᵀ)ᵏ (Smith, 1968), several times faster than SciPy's solver here."""
+    """Σ AᵏBBᵀ(Aᵀ)ᵏ by repeated squaring (Smith, 1968), several times faster than SciPy here."""
     total = B @ B.T
     for _ in range(_MOST_DOUBLINGS):
         total = total + A @ total @ A.T
@@ -65,22 +65,6 @@ def gramian(A: Floats, B: Floats) -> Floats:
         if np.abs(A).max() < 1e-10:
             break
     return total
-
-
-def riccati_solution(A: Floats, B: Floats, Q: Floats) -> Floats:
-    """The stabilizing X = AᵀXA − AᵀXB(1 + BᵀXB)⁻¹BᵀXA + Q, for a vector B.
-
-    By the method of Anderson (1978), also several times faster than SciPy's.
-    """
-    cost, reach = Q, np.outer(B, B)
-    for _ in range(_MOST_DOUBLINGS):
-        closed = np.linalg.solve(np.eye(B.size) + reach @ cost, np.hstack([A, reach]))
-        closed_A, closed_reach = np.hsplit(closed, 2)
-        growth = A.T @ cost @ closed_A
-        A, reach, cost = A @ closed_A, reach + A @ closed_reach @ A.T, cost + growth
-        if np.abs(growth).max() <= 1e-14 * np.abs(cost).max():
-            break
-    return (cost + cost.T) / 2
 
 
 StateSpace: TypeAlias = Any
@@ -110,7 +94,11 @@ class Resolvent:
 
 @dataclass(frozen=True, eq=False)
 class LinearSystem:
-    """x′ = Ax + Bu and y = Cx, with one output. B has a column per input; C is a vector."""
+    """The arrays of a stable system x′ = Ax + Bu, y = Cx, with one output.
+
+    B has a column for each input, and C is a vector. It does the numerical work for which
+    python-control needs slycot or is slow, and `to_control` hands the result to python-control.
+    """
 
     A: Floats
     B: Floats
@@ -162,9 +150,7 @@ class LinearSystem:
 
     def to_control(self) -> StateSpace:
         """As a python-control system, with one broadcast as the unit of time."""
-        import control
-
-        return control.ss(self.A, self.B, self.C, 0, dt=1)
+        return state_space(self.A, self.B, self.C)
 
     @property
     def _is_large(self) -> bool:
@@ -191,6 +177,25 @@ def weighted_sum(
         np.vstack(inputs) if common_input else scipy.linalg.block_diag(*inputs),
         np.concatenate([weight * each.C for weight, each in zip(weights, systems, strict=True)]),
     )
+
+
+def frequency_response(system: StateSpace, omega: Floats) -> Complexes:
+    """The response of a single-input, single-output system at ω radians a step.
+
+    python-control solves a dense system at each frequency. A design asks for thousands, and one
+    Schur form serves them all.
+    """
+    response = np.full(omega.size, system.D.item(), dtype=complex)
+    if system.nstates:
+        response += Resolvent(system.A, system.C[0])(np.exp(1j * omega.ravel()), system.B)
+    return response.reshape(omega.shape)
+
+
+def state_space(A: ArrayLike, B: ArrayLike, C: ArrayLike, D: ArrayLike = 0) -> StateSpace:
+    """A python-control system with one broadcast as its unit of time."""
+    import control
+
+    return control.ss(A, B, C, D, dt=1)
 
 
 def square_root(covariance: Floats) -> Floats:

@@ -54,11 +54,15 @@ class Plant:
         shares: Sequence[float] | Floats = (1.0,),
         delay_steps: int = 0,
         measurement_delay_steps: int = 0,
+        broadcast_s: float | None = None,
     ) -> None:
         if not all(
             steps >= 0 and steps % 1 == 0 for steps in (delay_steps, measurement_delay_steps)
         ):
             raise DesignError("each delay must be a whole number of steps, and not negative")
+        if broadcast_s is not None and not 0 < broadcast_s < np.inf:
+            raise DesignError(f"broadcast_s is {broadcast_s}: it must be a positive time")
+        self.broadcast_s = broadcast_s
         self.families = tuple(families)
         self.shares = checked_shares(shares, len(self.families))
         self.delay_steps = int(delay_steps)
@@ -119,6 +123,13 @@ class Plant:
         """G of equation (29), from ζ to the next row's reading, as a python-control system."""
         systems = [each.system for each in self.linearizations(zeta)]
         return weighted_sum(systems, self.shares).to_control()
+
+    def loop_system(self, zeta: float = 0.0) -> StateSpace:
+        """What a law sees, from the ζ that it sends to its reading: `reduced`, and both delays.
+
+        This `control.StateSpace` is the one to design on if the fleet has delays or many classes.
+        """
+        return self.reduced(zeta).delayed(self.loop_delay_steps).to_control()
 
     def reduced(self, zeta: float = 0.0) -> LinearSystem:
         """G with fewer states, and the same response to about a millionth of its peak."""

@@ -1,1 +1,1 @@
-"""The balancing authority's feedback laws, one to a file. `registry` names them."""
+"""The balancing authority's feedback laws: their design, their margins, and their names."""

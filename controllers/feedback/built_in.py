@@ -7,16 +7,22 @@ from functools import partial
 import numpy as np
 import scipy
 
-from controllers.arrays import Floats
+from controllers.arrays import Complexes, Floats
 from controllers.errors import DesignError
-from controllers.feedback.compensator import Compensator
-from controllers.feedback.law import Feedback, Observation
-from controllers.feedback.margins import Robustness, pole_radius
-from controllers.linear import LinearSystem, riccati_solution
+from controllers.feedback.law import Feedback, Observation, memoryless
+from controllers.feedback.margins import Robustness, is_stable
+from controllers.linear import LinearSystem, StateSpace, frequency_response, state_space
 from controllers.plant import Plant
 
 _INTEGRAL_RATES = np.geomspace(2, 1e-3, 45)  # The integral gain over the proportional.
 _BACKING_OFF = np.geomspace(1, 1e-3, 170)  # Steps of 4%, down from the gain margin's limit.
+_REGULARIZATION = 1e-2  # Our assumption: the weight on ζ², relative to (CB)².
+# A speed is roughly a bandwidth in radians a step. The first that keeps the margins is taken.
+_SPEEDS = np.geomspace(4, 1e-3, 38)
+_SCREENING_STATES = 32  # Measured: pools' margins are then within 0.1° of the whole model's.
+_DRIFT = 0.3  # Our assumption: the disturbance's step, relative to the noise on ζ, at speed 1.
+_INVERSE_TOLERANCE = 1e-6  # Of nameplate: under a step's sampling noise in 10⁹ loads.
+_MOST_TRIALS = 40
 
 
 @dataclass(frozen=True)
@@ -26,9 +32,8 @@ class PiGains:
     proportional: float
     integral: float
 
-    def compensator(self) -> Compensator:
-        one = np.ones(1)
-        return Compensator(np.eye(1), one, self.integral * one, self.proportional + self.integral)
+    def compensator(self) -> StateSpace:
+        return state_space(1, 1, self.integral, self.proportional + self.integral)
 
     def __str__(self) -> str:
         return f"proportional gain {self.proportional:.3g} and integral gain {self.integral:.3g}"
@@ -50,8 +55,15 @@ class PiLaw:
         return self._gains.proportional * growth + self._gains.integral * error
 
 
-def pi(plant: Plant, robustness: Robustness = Robustness()) -> Feedback:  # noqa: B008
+def pi(
+    plant: Plant,
+    robustness: Robustness | None = None,
+    *,
+    phase_margin_deg: float = Robustness.phase_margin_deg,
+    gain_margin_db: float = Robustness.gain_margin_db,
+) -> Feedback:
     """PI feedback on the reference less the newest reading."""
+    robustness = robustness or Robustness(phase_margin_deg, gain_margin_db)
     gains = tune_pi(plant, robustness)
     description = f"PI feedback with {gains}, tuned for {robustness}."
     return Feedback(
@@ -65,7 +77,7 @@ def tune_pi(plant: Plant, robustness: Robustness) -> PiGains:
     The summed error after a step disturbance is inversely proportional to the integral gain
     (Åström and Hägglund, PID Controllers, 1995).
     """
-    omega = plant.frequencies
+    omega, G = plant.frequencies, plant.loop_system()
     seen = plant.loop_response(0.0, omega)
     summing = 1 / (1 - np.exp(-1j * omega))
     best = PiGains(0.0, 0.0)
@@ -75,9 +87,9 @@ def tune_pi(plant: Plant, robustness: Robustness) -> PiGains:
         for gain in _BACKING_OFF / np.abs(shape).min():
             if gain * rate <= best.integral:
                 break
-            gains = PiGains(float(gain), float(gain * rate))
-            if robustness.is_met_by(gain * shape) and pole_radius(plant, gains.compensator()) < 1:
-                best = gains
+            if robustness.is_met_by(loop := gain * shape) and not _encircles(loop):
+                gains = PiGains(float(gain), float(gain * rate))
+                best = gains if is_stable(G, gains.compensator()) else best
     if best.integral == 0:
         raise DesignError(
             f"no PI gains give this plant {robustness}: ask for less, or shorten the delay"
@@ -85,7 +97,9 @@ def tune_pi(plant: Plant, robustness: Robustness) -> PiGains:
     return best
 
 
-_REGULARIZATION = 1e-2  # Our assumption: the weight on ζ², relative to (CB)².
+def _encircles(loop: Complexes) -> bool:
+    """Nyquist's test for a stable plant and one integrator, which spares finding most poles."""
+    return bool(abs(np.unwrap(np.angle(1 + loop))[-1]) > np.pi / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,9 +125,11 @@ def invert(plant: Plant) -> PlantInverse:
 
 def regulator_gain(model: LinearSystem, zeta_weight: float) -> Floats:
     """The K for which ζ = −Kx minimizes Σ (y² + zeta_weight × ζ²)."""
-    output, B = model.C / np.sqrt(zeta_weight), model.B[:, 0]
-    cost = riccati_solution(model.A, B, np.outer(output, output))
-    return np.asarray(B @ cost @ model.A / (1 + B @ cost @ B))
+    import control
+
+    output = model.C / np.sqrt(zeta_weight)
+    gain, _, _ = control.dlqr(model.to_control(), np.outer(output, output), 1, method="scipy")
+    return np.asarray(gain).ravel()
 
 
 class Feedforward:
@@ -139,6 +155,8 @@ class Feedforward:
 
 
 class TwoDofLaw:
+    """Two degrees of freedom: feedforward follows the reference, and PI corrects the rest."""
+
     def __init__(self, gains: PiGains, inverse: PlantInverse, loop_delay_steps: int) -> None:
         self._pi = PiLaw(gains)
         self._feedforward = Feedforward(inverse, loop_delay_steps)
@@ -151,8 +169,15 @@ class TwoDofLaw:
         return feedforward.zeta + correction
 
 
-def two_dof(plant: Plant, robustness: Robustness = Robustness()) -> Feedback:  # noqa: B008
+def two_dof(
+    plant: Plant,
+    robustness: Robustness | None = None,
+    *,
+    phase_margin_deg: float = Robustness.phase_margin_deg,
+    gain_margin_db: float = Robustness.gain_margin_db,
+) -> Feedback:
     """The PI law's loop, and so its margins, with the reference through the inverse of G⁺."""
+    robustness = robustness or Robustness(phase_margin_deg, gain_margin_db)
     gains, inverse = tune_pi(plant, robustness), invert(plant)
     return Feedback(
         partial(TwoDofLaw, gains, inverse, plant.loop_delay_steps),
@@ -163,11 +188,6 @@ def two_dof(plant: Plant, robustness: Robustness = Robustness()) -> Feedback:  #
     )
 
 
-# A speed is roughly a bandwidth in radians a step. The first that keeps the margins is taken.
-_SPEEDS = np.geomspace(4, 1e-3, 38)
-_DRIFT = 0.3  # Our assumption: the disturbance's step, relative to the noise on ζ, at speed 1.
-
-
 @dataclass(frozen=True, eq=False)
 class LqgGains:
     model: LinearSystem
@@ -175,15 +195,19 @@ class LqgGains:
     filter_gain: Floats
     state_gain: Floats
 
-    def compensator(self) -> Compensator:
+    def compensator(self) -> StateSpace:
         model, L, K = self.model, self.filter_gain, self.state_gain
         correct = np.eye(L.size) - np.outer(L, model.C)
         advance = model.A - np.outer(model.B, K)
-        return Compensator(advance @ correct, advance @ L, K @ correct, float(K @ L))
+        return state_space(advance @ correct, advance @ L[:, None], K @ correct, K @ L)
 
 
 class LqgLaw:
-    """Regulates the fleet's departure from the course that the feedforward sets."""
+    """A Kalman filter and a regulator, on the fleet's departure from the feedforward's trajectory.
+
+    The filter also estimates a slowly drifting disturbance that adds to ζ, and cancelling it is the
+    integral action. The filter is told the ζ that was really sent, so nothing winds up.
+    """
 
     def __init__(self, gains: LqgGains, inverse: PlantInverse, loop_delay_steps: int) -> None:
         self._gains = gains
@@ -199,15 +223,27 @@ class LqgLaw:
         return feedforward.zeta - float(gains.state_gain @ self._departure)
 
 
-def lqg(plant: Plant, robustness: Robustness = Robustness()) -> Feedback:  # noqa: B008
+def lqg(
+    plant: Plant,
+    robustness: Robustness | None = None,
+    *,
+    phase_margin_deg: float = Robustness.phase_margin_deg,
+    gain_margin_db: float = Robustness.gain_margin_db,
+) -> Feedback:
     """The fastest of a one-parameter family of LQG designs that keeps the margins."""
-    omega = plant.frequencies
+    robustness = robustness or Robustness(phase_margin_deg, gain_margin_db)
+    omega, G = plant.frequencies, plant.loop_system()
     seen = plant.loop_response(0.0, omega)
     for speed in _SPEEDS:
-        gains = _gains(plant, speed)
+        try:
+            if _is_far_too_fast(plant, speed, seen, robustness):
+                continue
+            gains = _lqg_gains(plant.reduced(), plant.loop_delay_steps, speed)
+        except ValueError:  # The Riccati equation is too ill-conditioned at this speed.
+            continue
         compensator = gains.compensator()
-        loop = compensator.response(omega) * seen
-        if robustness.is_met_by(loop) and pole_radius(plant, compensator) < 1:
+        loop = frequency_response(compensator, omega) * seen
+        if robustness.is_met_by(loop) and is_stable(G, compensator):
             return Feedback(
                 partial(LqgLaw, gains, invert(plant), plant.loop_delay_steps),
                 f"Feedforward, and LQG feedback on {gains.state_gain.size} states with integral "
@@ -220,24 +256,43 @@ def lqg(plant: Plant, robustness: Robustness = Robustness()) -> Feedback:  # noq
     )
 
 
-def _gains(plant: Plant, speed: float) -> LqgGains:
-    prompt = plant.reduced()
-    seen = prompt.delayed(plant.loop_delay_steps)
-    A = scipy.linalg.block_diag(seen.A, 1.0)
-    A[:-1, -1:] = seen.B
-    model = LinearSystem(A, np.vstack([seen.B, [[0.0]]]), np.append(seen.C, 0.0))
+def _is_far_too_fast(plant: Plant, speed: float, seen: Complexes, robustness: Robustness) -> bool:
+    """Screen a speed on the leading states of a large model, whose Riccati equations are slow."""
+    G, kept = plant.reduced(), slice(_SCREENING_STATES)
+    if G.C.size <= _SCREENING_STATES:
+        return False
+    omega, small = plant.frequencies, LinearSystem(G.A[kept, kept], G.B[kept], G.C[kept])
+    small_seen = small.response(omega) * np.exp(-1j * omega * plant.loop_delay_steps)
+    if np.abs(small_seen / seen - 1).max() > 0.05:  # Too coarse to stand for this plant.
+        return False
+    K = _lqg_gains(small, plant.loop_delay_steps, speed).compensator()
+    nearly = Robustness(0.97 * robustness.phase_margin_deg, 0.95 * robustness.gain_margin_db)
+    return not nearly.is_met_by(frequency_response(K, omega) * small_seen)
+
+
+def _lqg_gains(G: LinearSystem, delay: int, speed: float) -> LqgGains:
+    import control
+
+    scale, prompt, seen = speed / abs(G.first_response), _disturbed(G), _disturbed(G.delayed(delay))
 
     # Noise enters with ζ, which recovers the regulator's margins (Doyle and Stein, 1979).
-    scale = speed / abs(prompt.first_response)
-    noise = scale * scipy.linalg.block_diag(seen.B, _DRIFT * min(speed, 1))
-    covariance = riccati_solution(A.T, model.C, noise @ noise.T)
-    filter_gain = covariance @ model.C / (model.C @ covariance @ model.C + 1)
-    regulator = regulator_gain(prompt, scale**-2)
-    return LqgGains(model, filter_gain, np.r_[regulator, np.zeros(plant.loop_delay_steps), 1])
+    noise = scale * scipy.linalg.block_diag(G.B, _DRIFT * min(speed, 1))
+    Q = noise @ noise.T  # dlqe refuses a covariance that rounding has left asymmetric.
+    _, P, _ = control.dlqe(prompt.A, np.eye(len(Q)), prompt.C, (Q + Q.T) / 2, 1, method="scipy")
+    undelayed = P @ prompt.C / (prompt.C @ P @ prompt.C + 1)
+
+    # A late reading corrects the state of its own step, and the model carries that forward. So the
+    # Riccati equation does not grow with the delay.
+    filter_gain = np.r_[undelayed[:-1], np.zeros(delay), undelayed[-1]]
+    filter_gain = np.linalg.matrix_power(seen.A, delay) @ filter_gain
+    return LqgGains(seen, filter_gain, np.r_[regulator_gain(G, scale**-2), np.zeros(delay), 1])
 
 
-_TOLERANCE = 1e-6  # Shares of nameplate: under one step's sampling noise in 10⁹ loads.
-_MOST_TRIALS = 40
+def _disturbed(G: LinearSystem) -> LinearSystem:
+    """G with one more state: a constant disturbance that adds to ζ."""
+    A = scipy.linalg.block_diag(G.A, 1.0)
+    A[:-1, -1:] = G.B
+    return LinearSystem(A, np.vstack([G.B, [[0.0]]]), np.append(G.C, 0.0))
 
 
 class InverseLaw:
@@ -264,7 +319,7 @@ class InverseLaw:
             trial = min(max(zeta + shortfall / self._slope, low), high)
             if trial in (low, high) and trial not in untried_limits:
                 trial = (low + high) / 2
-            if abs(shortfall) < _TOLERANCE or trial == zeta:
+            if abs(shortfall) < _INVERSE_TOLERANCE or trial == zeta:
                 break
             remaining = target - seen.model.next_power(trial)
             slope = (shortfall - remaining) / (trial - zeta)
@@ -289,12 +344,12 @@ def inverse(plant: Plant) -> Feedback:
         partial(InverseLaw, plant.zeta_range, slope),
         f"{description}; it has no gains to tune, and margins of 60° and 6 dB where the model is "
         "exact.",
-        _compensator(plant, 0.0),
-        partial(_compensator, plant),
+        _inverse_compensator(plant, 0.0),
+        partial(_inverse_compensator, plant),
     )
 
 
-def _compensator(plant: Plant, zeta: float) -> Compensator:
+def _inverse_compensator(plant: Plant, zeta: float) -> StateSpace:
     """1 / (G⁺ (1 − z⁻ⁿ)), where a ζ takes n steps to show in a reading."""
     model, steps = plant.reduced(zeta), 1 + plant.loop_delay_steps
     gain = 1 / model.first_response
@@ -307,4 +362,13 @@ def _compensator(plant: Plant, zeta: float) -> Compensator:
             [np.outer(B, last), model.A - np.outer(B, free)],
         ]
     )
-    return Compensator(A, np.r_[first, B], gain * np.r_[last, -free], gain)
+    return state_space(A, np.r_[first, B][:, None], gain * np.r_[last, -free], gain)
+
+
+def none(plant: Plant) -> Feedback:
+    """Leave the fleet alone, for comparison."""
+    return Feedback(memoryless(_zero), "No feedback: ζ stays at zero.")
+
+
+def _zero(seen: Observation) -> float:
+    return 0.0

@@ -6,7 +6,7 @@ import pytest
 from scipy import linalg
 
 import controllers as c
-from controllers.linear import LinearSystem, riccati_solution, stride
+from controllers.linear import LinearSystem, stride
 
 OMEGA = np.r_[0, np.geomspace(1e-6, np.pi, 25)]
 
@@ -44,16 +44,6 @@ def test_response_and_gramians_are_those_of_a_direct_solve(make):
     )
     for found, wanted in zip(stride(A, B, C).gramians(), solved, strict=True):
         np.testing.assert_allclose(found, wanted, atol=1e-8 * wanted.max(), rtol=0)
-
-
-@pytest.mark.parametrize("radius", [0.5, 1.0, 1.2])
-@pytest.mark.parametrize("weight", [1e-3, 1, 1e2])
-def test_riccati_solution_is_scipys(radius, weight):
-    system = random_system(2, 12, 1, radius)
-    Q = weight * np.outer(system.C, system.C)
-    wanted = linalg.solve_discrete_are(system.A, system.B, Q, 1)
-    found = riccati_solution(system.A, system.B[:, 0], Q)
-    np.testing.assert_allclose(found, wanted, atol=1e-8 * wanted.max(), rtol=0)
 
 
 @pytest.mark.parametrize("law", ["pi", "lqg", "inverse"])
