@@ -11,8 +11,7 @@ from simulator.common.old_paths import keep_old_paths
 if TYPE_CHECKING:
     from simulator.common.errors import InputError
     from simulator.dispatch.rule import DispatchRule
-    from simulator.fleets.core.fleet_table import Fleet
-    from simulator.fleets.core.load_class import LoadClass
+    from simulator.fleets.core.fleet_table import Fleet, LoadClass
     from simulator.fleets.extensions import Extensions
     from simulator.signals.signal import Signal
     from simulator.signals.source import read_signal
@@ -51,8 +50,7 @@ _MODULES = {
     "common.errors": ("InputError",),
     "dispatch.rule": ("DispatchRule",),
     "fleets.extensions": ("Extensions",),
-    "fleets.core.fleet_table": ("Fleet",),
-    "fleets.core.load_class": ("LoadClass",),
+    "fleets.core.fleet_table": ("Fleet", "LoadClass"),
     "studies.result": ("Result", "load_result"),
     "studies.run": ("run", "start"),
     "signals.signal": ("Signal",),

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 import simulator
-from simulator.fleets.core.engines import build_engine
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.design import design_fleet
 from simulator.fleets.registry import LOADS
@@ -54,7 +53,7 @@ def outdoors(load, surroundings, **keys):
 
 
 def engine(name, some_cohort, threads=1):
-    return build_engine(name, some_cohort, mesa.Model(rng=0), Threads(threads))
+    return some_cohort.engine(name, mesa.Model(rng=0), Threads(threads, least_ticks=1))
 
 
 def drive(some_engine, zetas):

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from simulator.analysis.balance import Balance, balance_of
 from simulator.analysis.trace import Figures, trace_of
-from simulator.fleets.core.fleet_table import Fleet
-from simulator.fleets.core.link import Channel, Meter
+from simulator.fleets.core.fleet_table import Channel, Fleet, Meter
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.design import FleetDesign
 from simulator.grid.model import GridModel

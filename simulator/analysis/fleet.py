@@ -24,7 +24,6 @@ from simulator.analysis.trace import (
 from simulator.common.arrays import Floats, relative_rms, rms
 from simulator.common.errors import InputError
 from simulator.common.fields import HOUR_S
-from simulator.fleets.core.own import OwnLoad
 from simulator.fleets.design import FleetDesign
 from simulator.grid.model import GridModel
 
@@ -75,8 +74,7 @@ def fleet_result(
         **reruns.costs(design),
         **check_mean_field(trace),
     }
-    physics = design.cohorts[0].load.physics
-    if physics and physics.is_steady and not design.rival:  # The chain knows no weather.
+    if design.cohorts[0].is_compared_with_chain and not design.rival:
         timeseries["paper_chain_mw"] = chain_mw = paper_chain_mw(trace)
         figures["paper_chain_gap"] = rms(trace.power_mw - chain_mw) / design.nameplate_mw
     scores = _scores(trace, given_mw, model) if is_regulation else None
@@ -195,7 +193,7 @@ def design_summary(design: FleetDesign, zetas: Sequence[float] | None = None) ->
     points = (zetas or default_zetas(plant)) if plant.has_steady_state else []
     load = design.cohorts[0].load
     return {
-        **(load.facts if isinstance(load, OwnLoad) else {}),
+        **load.facts,
         "design": design.table.design,
         "feedback": design.table.feedback,
         "law": feedback.description,

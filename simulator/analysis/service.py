@@ -1,18 +1,14 @@
 """What the owners got: each load's record, beside that of the same load left alone."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from simulator.common.fields import DAY_S
-from simulator.fleets.core.records import Columns, IndividualLoads
+from simulator.fleets.core.engines import Columns, IndividualLoads
 from simulator.fleets.core.threads import Threads
-from simulator.fleets.markov.compiled import compiled_engine
-from simulator.fleets.tcl.engines import CompiledThermostats, Thermostats
-from simulator.fleets.tcl.kernel import LEAVE
 from simulator.grid.fleet_agent import FleetAgent
 from simulator.grid.twin import MOST_LOADS
 
@@ -48,8 +44,10 @@ def service_of(fleet: FleetAgent, threads: Threads) -> tuple[pd.DataFrame, dict[
         "bounds_checked": sorted({k for e in engines for k in e.cohort.load.bounds if k in loads}),
     }
     sides = {"": engines, ALONE: twins}
-    if all(isinstance(engine, Thermostats) for engine in engines):
-        sides["_plain"] = [_plain(each, _PLAIN_LOADS // len(engines), threads) for each in engines]
+    plain_count = _PLAIN_LOADS // len(engines)
+    plain = [each.cohort.without_rule(plain_count, each.steps_done, threads) for each in engines]
+    if plain_engines := _individual(plain):
+        sides["_plain"] = plain_engines
     return loads, figures | {
         name + ending: value for ending, side in sides.items() for name, value in _figures(side)
     }
@@ -61,15 +59,6 @@ def loads_out_of_bounds(fleet: FleetAgent) -> int:
 
 def _individual(engines: Sequence[object]) -> list[IndividualLoads]:
     return [engine for engine in engines if isinstance(engine, IndividualLoads)]
-
-
-def _plain(engine: IndividualLoads, most: int, threads: Threads) -> IndividualLoads:
-    """The same loads under ordinary thermostats, which switch only at the edges of the band."""
-    plain = compiled_engine(replace(engine.cohort, count=min(most, engine.cohort.count)), threads)
-    assert isinstance(plain, CompiledThermostats)
-    plain.commands.order[:] = LEAVE
-    plain.advance_alone(engine.steps_done)
-    return plain
 
 
 def _figures(engines: Sequence[IndividualLoads]) -> Iterator[tuple[str, Any]]:

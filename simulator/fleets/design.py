@@ -19,19 +19,17 @@ from controllers import (
     build_family,
     design_feedback,
 )
+from controllers.dispatch.battery import VirtualBattery, combined
 from controllers.plant import RestlessPlant
 from controllers.rivals.scheme import PASS_ON, Obedient
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
-from simulator.fleets.core.belief import as_believed
 from simulator.fleets.core.draws import Draws
-from simulator.fleets.core.fleet_table import Fleet
-from simulator.fleets.core.own import OwnLoad
-from simulator.fleets.core.protocol import Cohort
+from simulator.fleets.core.fleet_table import Fleet, as_believed
+from simulator.fleets.core.model import LoadModel
 from simulator.fleets.extensions import Extensions, known_controls, known_designs, known_laws
+from simulator.fleets.registry import load_model_of
 from simulator.fleets.surroundings import TIMELESS, Surroundings
-
-_MOST_WEIGHED = 100_000  # Loads whose nameplates give the mean: to 0.1%, if there are more.
 
 _Range = tuple[float, float]
 
@@ -42,7 +40,7 @@ class FleetDesign:
 
     name: str
     table: Fleet
-    cohorts: list[Cohort]
+    cohorts: list[LoadModel]
     power_shares: Floats
     """Each cohort's share of the nameplate."""
     nameplate_mw: float
@@ -72,8 +70,7 @@ class FleetDesign:
     @property
     def knows_baseline(self) -> bool:
         """Whether the declared baseline is what such loads draw, on average, if left alone."""
-        is_unbiased = self._is_modelled or all(each.load.guards for each in self.cohorts)
-        return is_unbiased and not self.belief and self.table.baseline == "model"
+        return self._is_unbiased and not self.belief and self.table.baseline == "model"
 
     @property
     def noise_count(self) -> int:
@@ -82,10 +79,11 @@ class FleetDesign:
 
     @cached_property
     def _is_modelled(self) -> bool:
-        return all(
-            each.course().is_exact() if each.load.physics else not self.table.has_guards
-            for each in self.cohorts
-        )
+        return all(each.is_exact for each in self.cohorts)
+
+    @cached_property
+    def _is_unbiased(self) -> bool:
+        return self._is_modelled or all(each.knows_baseline for each in self.cohorts)
 
     def mixed(self, members: Sequence[MeanField]) -> MeanField:
         """The fleet's mean field, from one for each cohort."""
@@ -124,7 +122,7 @@ def _published_rule(truth: FleetDesign, believed: Fleet) -> Family | None:
     """Where all thermostats run one rule, the authority knows it, if not the homes they are in."""
     first, *others = truth.cohorts
     rules = {(t.design, getattr(t, "gamma", None), t.channel.loss) for t in (truth.table, believed)}
-    has_temperatures = first.load.physics and believed.physics_steps
+    has_temperatures = truth.table.physics_steps and believed.physics_steps
     return first.family if has_temperatures and not others and len(rules) == 1 else None
 
 
@@ -144,14 +142,14 @@ def _design(
         law = PASS_ON
     try:
         classes = table.load_classes()
-        own = classes[0] if isinstance(classes[0], OwnLoad) else None
-        usable = given or (own.zeta_range if own else None)
+        load_model = load_model_of(classes[0])
+        usable = given or load_model.zeta_range
         families = tuple(
             _family(load.model, design, table.myopic_scale, usable, table.channel.loss)
             for load in classes
         )
-        if own and not given:
-            families = tuple(replace(each, limited_by=own.limited_by) for each in families)
+        if load_model.zeta_range and not given:
+            families = tuple(replace(each, limited_by=load_model.limited_by) for each in families)
         if rule:  # The mean field follows it, so the law must keep within its range.
             families = tuple(
                 replace(each, zeta_range=_common_range(each.zeta_range, rule.zeta_range))
@@ -159,26 +157,23 @@ def _design(
             )
         each, spare = divmod(table.simulated_count, len(classes))
         counts = [each + (index < spare) for index in range(len(classes))]
-        cohort_type = own.cohort_type if own else Cohort
         cohorts = [
-            _with_mean_nameplate(
-                cohort_type(
-                    load,
-                    rule or family,
-                    count,
-                    table.broadcast_s,
-                    Draws(seed, name.casefold(), index),
-                    surroundings,
-                    name,
-                )
-            )
+            load_model(
+                load,
+                rule or family,
+                count,
+                table.broadcast_s,
+                Draws(seed, name.casefold(), index),
+                surroundings,
+                name,
+            ).with_mean_nameplate()
             for index, (load, family, count) in enumerate(
                 zip(classes, families, counts, strict=True)
             )
         ]
         totals_kw = np.array(counts) * [cohort.load.nameplate_kw for cohort in cohorts]
         shares = totals_kw / totals_kw.sum()
-        make_plant = RestlessPlant if own else _plant
+        make_plant = _plant if load_model.has_steady_state else RestlessPlant
         plant = make_plant(families, tuple(shares), table.delay_steps, table.meter_delay_steps)
         feedback = _feedback(plant, law if needs_law else "none", given)
     except DesignError as error:
@@ -187,12 +182,11 @@ def _design(
     return FleetDesign(name, table, cohorts, shares, nameplate_mw, plant, feedback, rival)
 
 
-def _with_mean_nameplate(cohort: Cohort) -> Cohort:
-    """In a class with variety, the mean load is not the middle one."""
-    if not cohort.load.variety:
-        return cohort
-    mean_kw = float(np.mean(cohort.own_physics(slice(_MOST_WEIGHED)).nameplate_kw))
-    return replace(cohort, load=replace(cohort.load, nameplate_kw=mean_kw))
+def battery_of(design: FleetDesign) -> VirtualBattery:
+    """The fleet as a virtual battery, in MW and MWh. It is held within the law's limits of ζ."""
+    zetas = design.feedback.limits(design.plant)
+    batteries = [cohort.battery(zetas) for cohort in design.cohorts]
+    return combined(batteries, design.power_shares * design.nameplate_mw)
 
 
 def _common_range(one: _Range, other: _Range) -> _Range:

@@ -1,15 +1,17 @@
 """The kinds of load that a scenario can name."""
 
 from collections.abc import Mapping
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from controllers import NominalModel
 from simulator.common.fields import Ranged, ranged
-from simulator.fleets.core.fleet_table import Fleet
-from simulator.fleets.core.load_class import LoadClass
-from simulator.fleets.ev.electric_vehicle import ElectricVehicle
-from simulator.fleets.markov.pool import Pool
+from simulator.fleets.core.fleet_table import Fleet, LoadClass
+from simulator.fleets.ev.settings import ElectricVehicle
+from simulator.fleets.markov.settings import Pool
 from simulator.fleets.tcl.appliances import AirConditioner, HeatPump, Refrigerator, WaterHeater
+
+if TYPE_CHECKING:
+    from simulator.fleets.core.model import LoadModel
 
 LOADS: Mapping[str, type[Fleet]] = {
     "pool": Pool,
@@ -31,3 +33,12 @@ def fleet_table_for(model: NominalModel) -> type[Fleet]:
             return LoadClass(model, values["nameplate_kw"])
 
     return ChainFleet
+
+
+def load_model_of(load: LoadClass) -> "type[LoadModel]":
+    """The model that a class names. One that names none is a chain, or a TCL if it has physics."""
+    # Imported here so that reading a scenario does not load numba and Mesa.
+    from simulator.fleets.markov.model import ChainModel
+    from simulator.fleets.tcl.model import TclModel
+
+    return load.load_model or (TclModel if load.physics else ChainModel)

@@ -9,9 +9,8 @@ import numpy as np
 
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
-from simulator.fleets.core.agents import Agents
 from simulator.fleets.core.draws import Purpose
-from simulator.fleets.core.engines import build_engine
+from simulator.fleets.core.engines import Agents
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.design import FleetDesign
 from simulator.grid.resources import Fixture
@@ -27,7 +26,7 @@ class FleetAgent(Fixture):
         super().__init__(model)
         self.design = design
         table = design.table
-        self.engines = [build_engine(table.engine, each, model, threads) for each in design.cohorts]
+        self.engines = [each.engine(table.engine, model, threads) for each in design.cohorts]
         self.twin = Twin(model, design, rows, threads)
         self.power = np.full(rows, np.nan)
         self.nameplate_mw = np.full(rows, design.nameplate_mw)

@@ -9,8 +9,8 @@ import numpy as np
 from controllers.rivals import ClassFacts, FleetFacts, Loads, Orders, Scheme, Situation
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
-from simulator.fleets.core.agents import Agents
 from simulator.fleets.core.draws import Purpose
+from simulator.fleets.core.engines import Agents
 from simulator.fleets.design import FleetDesign
 from simulator.fleets.tcl.engines import Thermostats
 from simulator.fleets.tcl.kernel import LEAVE, OFF, ON

@@ -16,8 +16,7 @@ from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
 from simulator.common.fields import format_duration
 from simulator.dispatch.rule import Authority
-from simulator.fleets.design import FleetDesign
-from simulator.fleets.flexibility import battery_of
+from simulator.fleets.design import FleetDesign, battery_of
 from simulator.scenario.grid_tables import Battery, Fans
 from simulator.scenario.schema import Scenario
 from simulator.signals.signal import Signal

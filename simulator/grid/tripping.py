@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from controllers import MeanField, MixedMeanField
 from simulator.common.arrays import Floats, clip
-from simulator.fleets.core.cut_registry import engine_cut, mean_field_cuts
-from simulator.fleets.core.cuts import Cut, Interval
-from simulator.fleets.core.relays import Relays
+from simulator.fleets.core.engines import MeanFieldEngine
+from simulator.fleets.core.relays import Cut, Interval, Relays
 from simulator.grid.control_loop import ControlLoop
 from simulator.grid.fleet_agent import FleetAgent
 from simulator.grid.setup import Clock
@@ -39,11 +39,16 @@ class Tripping:
         assert table.frequency_response is not None
         self._fleet, self._loop, self._tick_s = fleet, loop, clock.tick_s
         self._period = clock.ticks_in(table.broadcast_s)
-        guards = design.cohorts[0].load.guards
-        least_open_s = guards.min_off_steps * table.broadcast_s if guards else 0
-        self.relays = Relays(table.frequency_response, least_open_s)
-        self._real = list(zip(design.power_shares, map(engine_cut, fleet.engines), strict=True))
-        self._modelled = [(loop.scale * part, cut) for part, cut in mean_field_cuts(loop.model)]
+        cohort = design.cohorts[0]
+        self.relays = Relays(table.frequency_response, cohort.least_trip_s)
+        held = [
+            each.mean_field if isinstance(each, MeanFieldEngine) else each for each in fleet.engines
+        ]
+        self._real = list(zip(design.power_shares, map(cohort.cut, held), strict=True))
+        self._modelled = [
+            (loop.scale * part, design.known.cohorts[0].cut(member))
+            for part, member in _members(loop.model)
+        ]
         self._noise_scale = math.sqrt(table.simulated_count / design.noise_count)
         self._interval = Interval(self.relays.is_open, was_held=self.relays.is_open)
         self._is_stirred, self._calm_reference = False, 0.0
@@ -139,3 +144,10 @@ class Tripping:
             return 0.0
         share = sum(part * cut.power(self._interval) for part, cut in cuts)
         return float(share * self._fleet.design.nameplate_mw)
+
+
+def _members(mean_field: MeanField) -> list[tuple[float, MeanField]]:
+    """Each class's share of the nameplate, and its own mean field."""
+    if isinstance(mean_field, MixedMeanField):
+        return list(zip(mean_field.power_shares, mean_field.members, strict=True))
+    return [(1.0, mean_field)]

@@ -7,8 +7,7 @@ from simulator.common.errors import InputError, suggest
 from simulator.common.fields import fold_name
 from simulator.common.table_errors import SomeTable, keys_of, shown, validate_table
 from simulator.dispatch.rule import Authority, DispatchRule
-from simulator.fleets.core.belief import as_believed
-from simulator.fleets.core.fleet_table import Fleet
+from simulator.fleets.core.fleet_table import Fleet, as_believed
 from simulator.fleets.extensions import (
     Extensions,
     known_controls,

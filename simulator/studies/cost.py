@@ -8,7 +8,7 @@ import psutil
 from simulator.common.errors import InputError
 from simulator.common.fields import format_duration
 from simulator.fleets.core.fleet_table import RANDOMIZED, Fleet
-from simulator.fleets.ev.electric_vehicle import ElectricVehicle
+from simulator.fleets.ev.settings import ElectricVehicle
 from simulator.grid.setup import Clock
 from simulator.scenario.schema import Scenario
 

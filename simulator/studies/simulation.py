@@ -129,8 +129,6 @@ class Simulation:
             for _ in self.model.steps_until(ticks, "Simulating", progress, stays=True):
                 self.model.step()
                 self._given_hz = None
-                for fleet in self.model.fleets.values():
-                    fleet.twin.keep_up(fleet.rows_done)
                 allow_ctrl_c()
         return self.result(progress)
 

@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 from simulator.common.errors import InputError
 from simulator.common.fields import DAY_S, HOUR_S, format_duration
-from simulator.fleets.core.fleet_table import Fleet
-from simulator.fleets.core.link import Channel, Meter
-from simulator.fleets.markov.pool import Pool
+from simulator.fleets.core.fleet_table import Channel, Fleet, Meter
+from simulator.fleets.markov.settings import Pool
 from simulator.grid.setup import Clock, clock_for
 from simulator.scenario.schema import Scenario
 from simulator.signals.signal import Signal

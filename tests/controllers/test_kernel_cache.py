@@ -1,9 +1,8 @@
 """Each `start` imports the kernels afresh, as a new process would."""
 
-import errno
 import importlib
 import sys
-from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -30,6 +29,9 @@ from trial.callee import scaled
 @kernel
 def total(pair):
     return scaled(pair.first) + constants.OFFSET
+""",
+    "other": """
+from controllers.compiling import kernel
 
 @kernel
 def unrelated(x):
@@ -51,14 +53,14 @@ def package(tmp_path, monkeypatch):
 
 def start():
     """The answer, and the kernels that had to be compiled for it."""
-    caller = importlib.import_module("trial.caller")
+    caller, other = map(importlib.import_module, ("trial.caller", "trial.other"))
     try:
         answer = caller.total(caller.constants.Pair(3, 4))
-        assert caller.unrelated(1) == 2
+        assert other.unrelated(1) == 2
     finally:
         for name in [name for name in sys.modules if name.partition(".")[0] == "trial"]:
             del sys.modules[name]
-    return answer, {k.__name__ for k in (caller.total, caller.unrelated) if k.stats.cache_misses}
+    return answer, {k.__name__ for k in (caller.total, other.unrelated) if k.stats.cache_misses}
 
 
 @pytest.mark.parametrize(
@@ -71,7 +73,7 @@ def start():
         ("caller", "+ constants", "- constants", -94),
     ],
 )
-def test_an_edit_recompiles_the_kernels_that_it_reaches_and_no_other(
+def test_an_edit_recompiles_the_modules_that_it_reaches_and_no_other(
     package, module, old, new, answer
 ):
     assert start() == (106, {"total", "unrelated"})
@@ -80,22 +82,24 @@ def test_an_edit_recompiles_the_kernels_that_it_reaches_and_no_other(
     assert start() == (answer, set())
 
 
-@pytest.mark.parametrize(
-    "damage", [lambda _: b"", lambda b: b[: len(b) // 2], lambda b: b[:900] + b"?!" + b[902:]]
-)
+@pytest.mark.parametrize("damage", [lambda _: b"", lambda b: b[:20], lambda b: bytes(len(b))])
 def test_a_damaged_cache_is_compiled_afresh_and_mended(package, damage):
     start()
-    for path in (package / "__pycache__").iterdir():
+    for path in package.rglob("*.nb?"):
         path.write_bytes(damage(path.read_bytes()))
     assert start() == (106, {"total", "unrelated"})
     assert start() == (106, set())
 
 
 def test_a_full_disk_costs_only_the_compilation(package, monkeypatch):
-    def fill(path, _):
-        path.touch()
-        raise OSError(errno.ENOSPC, "full")
-
-    monkeypatch.setattr(Path, "write_bytes", fill)
+    monkeypatch.setenv("HOME", str(package))
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=0))
     assert start() == (106, {"total", "unrelated"})
-    assert not list((package / "__pycache__").iterdir())
+    assert not list(package.rglob("*.nb?"))
+
+
+def test_a_package_that_cannot_be_written_caches_in_the_home_folder(package, monkeypatch):
+    monkeypatch.setenv("HOME", str(package.parent / "home"))
+    (package / "__pycache__").touch()  # Not even root can make a folder within a file.
+    start()
+    assert start() == (106, set())

@@ -12,10 +12,8 @@ from typing import Literal, get_args, get_origin
 from simulator.common.fields import Table, format_duration
 from simulator.common.table_errors import allowed_range, keys_of
 from simulator.dispatch.rule import Authority, Bands
-from simulator.fleets.core.fleet_table import Fleet
-from simulator.fleets.core.link import Channel, Meter, Pin
-from simulator.fleets.core.trip_settings import FrequencyResponse
-from simulator.fleets.markov.pool import Pool
+from simulator.fleets.core.fleet_table import Channel, Fleet, FrequencyResponse, Meter, Pin
+from simulator.fleets.markov.settings import Pool
 from simulator.fleets.registry import LOADS
 from simulator.fleets.tcl.appliances import House
 from simulator.fleets.tcl.thermostat import Thermostat

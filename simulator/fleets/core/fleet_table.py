@@ -1,14 +1,22 @@
-"""A fleet's table in a scenario: the keys that every kind of load shares."""
+"""A fleet's table in a scenario: the keys that all loads share, and the classes built from them.
+
+Reading a scenario imports this module, so it must not import numba or Mesa.
+"""
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal, Self
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, field_validator, model_validator
 
+from controllers import NominalModel
+from simulator.common.arrays import Floats, Integers
+from simulator.common.errors import InputError
 from simulator.common.fields import (
     DAY_S,
+    HOUR_S,
     AnyCase,
     Number,
     Seconds,
@@ -17,9 +25,12 @@ from simulator.common.fields import (
     fold_name,
     whole_steps,
 )
-from simulator.fleets.core.link import Channel, Meter, Pin
-from simulator.fleets.core.load_class import LoadClass
-from simulator.fleets.core.trip_settings import FrequencyResponse
+from simulator.common.table_errors import validate_table
+
+if TYPE_CHECKING:
+    from simulator.fleets.core.model import LoadModel
+    from simulator.fleets.tcl.physics import ThermalPhysics, Variety
+
 
 Broadcast = Annotated[Seconds, Field(alias="broadcast", ge=0.1, le=DAY_S)]
 _CLASS_COUNT: TypeAdapter[int] = TypeAdapter(Annotated[Whole, Field(ge=1, le=32)])
@@ -28,6 +39,144 @@ Zeta = Annotated[Number, Field(ge=-1e4, le=1e4)]
 
 RANDOMIZED = "randomized"
 _NARROWEST_ZETA = 1e-6
+_FURTHEST_HZ = 5
+
+# What the authority chooses itself, and what only says how the run is carried out.
+_BEYOND_DOUBT = (
+    *("load", "engine", "simulated", "broadcast", "control", "feedback", "band", "share"),
+    *("peak_share", "zeta_range", "baseline", "believed", "pin"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class ChainGuards:
+    """Lockouts and bounds on run time that a chain load keeps whatever it draws.
+
+    All are counted in broadcasts. The lowest power counts as off, and every other as on. Where a
+    lockout and a bound conflict, the bound wins. `ChainFleet` builds these from a fleet's keys.
+    """
+
+    overruled: Integers
+    """``overruled[x, y]``: where a load goes that drew a move from x to y, in the wrong mode."""
+    min_on_steps: int = 0
+    min_off_steps: int = 0
+    window_steps: int = 0
+    """The length of the sliding window of the two bounds below; 0 for no bounds."""
+    fewest_on_steps: int = 0
+    most_on_steps: int = 0
+
+    @property
+    def memory_steps(self) -> int:
+        """How many of its latest modes decide what a load may do next."""
+        return max(self.window_steps, self.min_on_steps, self.min_off_steps, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class LoadClass:
+    """A fleet is made of one class of identical loads, or of several if its parameters spread."""
+
+    model: NominalModel
+    """The chain from which P_ζ is designed. Its power is in shares of the nameplate."""
+    nameplate_kw: float
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    """This class's values of the parameters that spread."""
+    physics: "ThermalPhysics | None" = None
+    """Present for loads with real temperatures; the chain then serves only for the design."""
+    guards: ChainGuards | None = None
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """What its owner is promised: the allowed range of columns of its record."""
+    ages_h: Floats | None = None
+    """For each state of a chain that counts it, the time since the last switch."""
+    variety: "Variety | None" = None
+    """Present if each load has its own parameters; `physics` is then the middle load's."""
+    load_model: "type[LoadModel] | None" = None
+    """How such loads are simulated. By default they are the Markov chain `model`, and no more."""
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """Entries for the fleet's summary. The sentences under `notes` are shown above the results."""
+
+
+class Channel(Table):
+    """How the broadcast reaches the loads. The authority knows these faults and allows for them."""
+
+    delay_s: Seconds = Field(default=0, alias="delay")
+    """From sending ζ to its effect: a whole number of broadcasts."""
+    loss: Number = Field(default=0, ge=0, lt=1)
+    """The chance that a load misses a broadcast, and so behaves nominally for that step."""
+    outage_start_s: Seconds = Field(default=0, alias="outage_start")
+    """When a total loss of the broadcast begins, counted from the start of the run."""
+    outage_duration_s: Seconds = Field(default=0, alias="outage_duration")
+    """How long that lasts. Meanwhile every load behaves nominally."""
+
+    def is_cut(self, time_s: float) -> bool:
+        return 0 <= time_s - self.outage_start_s < self.outage_duration_s
+
+    @model_validator(mode="after")
+    def _check_outage(self) -> Self:
+        if self.outage_start_s and not self.outage_duration_s:
+            raise ValueError("has an outage_start, and so needs an outage_duration")
+        return self
+
+
+class Meter(Table):
+    """How the authority learns the fleet's power."""
+
+    share: Number = Field(default=1, gt=0, le=1)
+    """The share of the loads that is read, chosen anew at random for each broadcast."""
+    noise: Number = Field(default=0, ge=0, le=1)
+    """The standard deviation of the error added to each reading, as a share of nameplate."""
+    delay_s: Seconds = Field(default=0, alias="delay")
+    """How late a reading arrives: a whole number of broadcasts."""
+    filter: Annotated[Literal["kalman", "none"], AnyCase] = "kalman"
+    """What is done with a sampled or noisy reading."""
+
+    @property
+    def is_exact(self) -> bool:
+        return self.share == 1 and self.noise == 0
+
+    def variance(self, load_variance: float, count: int) -> float:
+        """Of a reading's error."""
+        return load_variance * (1 - self.share) / (self.share * count) + self.noise**2
+
+
+class Pin(Table):
+    """A stress test: ζ is held at one value for a while, and then handed back to the law."""
+
+    zeta: float | Literal["min", "max"]
+    """A number, or either limit of the usable range."""
+    start_s: Seconds = Field(default=0, alias="start")
+    """When the pin begins, counted from the start of the run."""
+    duration_s: Seconds = Field(alias="duration", gt=0)
+    """How long it lasts."""
+
+    @field_validator("zeta", mode="before")
+    @classmethod
+    def _number_or_limit(cls, value: object) -> object:
+        if type(value) not in (int, float) and fold_name(value) not in ("min", "max"):
+            raise ValueError('must be a number, "min" or "max"')
+        return fold_name(value)
+
+
+class FrequencyResponse(Table):
+    """Each load stops by itself once frequency falls past a threshold of its own."""
+
+    start_hz: Number = Field(default=0.036, ge=0.001)
+    """The nearest threshold, below nominal (our assumption: a usual governor's deadband)."""
+    full_hz: Number = Field(default=0.2, ge=0.001)
+    """The furthest threshold, below nominal (where Europe's containment reserve is full)."""
+    delay_s: Seconds = Field(default=0.25, alias="delay", le=60)
+    """From passing its threshold to stopping (that of ERCOT's fast frequency response)."""
+    return_within_s: Seconds = Field(default=300, alias="return_within", ge=1, le=HOUR_S)
+    """The longest that a load waits once frequency is back above `start_hz` (our assumption)."""
+
+    @model_validator(mode="after")
+    def _check_thresholds(self) -> Self:
+        if max(self.start_hz, self.full_hz) > _FURTHEST_HZ:
+            raise ValueError(
+                f"takes thresholds of up to {_FURTHEST_HZ} Hz below nominal: write 0.3 for 59.7 Hz"
+            )
+        if self.full_hz < self.start_hz:
+            raise ValueError(f"needs full_hz = {self.full_hz:g} to be at least start_hz")
+        return self
 
 
 def _count_or_each(value: object) -> int | str:
@@ -216,3 +365,35 @@ class Fleet(Table):
                 "meter.share, or another engine"
             )
         return self
+
+
+def as_believed(name: str, table: Fleet) -> Fleet | None:
+    """The table with its `believed` keys in place, or None if they change nothing."""
+    if not table.believed:
+        return None
+    place = f"fleets.{name}.believed"
+    for key in map(fold_name, table.believed):
+        if key in _BEYOND_DOUBT:
+            raise InputError(
+                f"{place}.{key} is not something that the authority could have wrong. Set "
+                f"fleets.{name}.{key} instead."
+            )
+    true_keys = table.model_dump(by_alias=True, exclude={"believed"})
+    # Its model is a mean field whatever the engine, so it may believe in guards that are not kept.
+    keys = _merged(true_keys | {"engine": "compiled"}, table.believed)
+    believed = validate_table(type(table), keys, place).model_copy(update={"engine": table.engine})
+    outages = {(t.channel.outage_start_s, t.channel.outage_duration_s) for t in (table, believed)}
+    if len(outages) > 1:
+        raise InputError(f"{place}.channel cannot change an outage: the authority sees those.")
+    return (
+        None if believed.model_dump(by_alias=True, exclude={"believed"}) == true_keys else believed
+    )
+
+
+def _merged(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(keys)
+    for spelt, value in changes.items():
+        old = keys.get(key := str(fold_name(spelt)))
+        are_tables = isinstance(old, Mapping) and isinstance(value, Mapping)
+        merged[key] = _merged(keys[key], value) if are_tables else value
+    return merged

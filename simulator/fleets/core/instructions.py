@@ -1,6 +1,5 @@
-"""Processor instructions that numba does not find by itself, spelt out for LLVM."""
+"""Vector instructions that numba does not find by itself, written out for LLVM."""
 
-import platform
 from typing import Any
 
 from llvmlite import ir
@@ -20,7 +19,6 @@ MOST_STATES = 128
 WORD_LANES = 16
 """Words that one call of `scramble_lanes` fills."""
 
-CAN_PAUSE = platform.machine().lower() in ("x86_64", "amd64")
 
 _REGISTER = 32
 _BYTE, _WORD, _INDEX = ir.IntType(8), ir.IntType(32), ir.IntType(64)
@@ -130,58 +128,6 @@ def prefetch_row(_: Any, table: Any, row: Any) -> Any:
         build.call(prefetch, [address, _WORD(1), _WORD(3), _WORD(1)])  # To write; keep; data.
 
     return types.void(table, types.intp), generate
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def read_afresh(_: Any, words: Any, at: Any) -> Any:
-    """``words[at]``, which another thread may write, and so must be read anew at every call."""
-
-    def generate(context: Any, build: Any, signature: Any, arguments: Any) -> Any:
-        return build.load_atomic(_word(context, build, signature, arguments), "acquire", align=8)
-
-    return types.int64(words, types.intp), generate
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def pause(_: Any) -> Any:
-    """Leave the core, for some 20 ns, to another thread that shares it."""
-
-    def generate(context: Any, build: Any, signature: Any, arguments: Any) -> None:
-        if CAN_PAUSE:
-            kind = ir.FunctionType(ir.VoidType(), [])
-            build.call(
-                cgutils.get_or_insert_function(build.module, kind, "llvm.x86.sse2.pause"), []
-            )
-
-    return types.void(), generate
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def add_to(_: Any, words: Any, at: Any, amount: Any) -> Any:
-    """``words[at] += amount``, as one act. Whoever reads the sum also sees all earlier writes."""
-
-    def generate(context: Any, build: Any, signature: Any, arguments: Any) -> None:
-        build.atomic_rmw(
-            "add", _word(context, build, signature, arguments), arguments[2], "acq_rel"
-        )
-
-    return types.void(words, types.intp, types.int64), generate
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def swap_if(_: Any, words: Any, at: Any, old: Any, new: Any) -> Any:
-    """As one act, set ``words[at]`` to `new` if it is `old`. Returns whether it was."""
-
-    def generate(context: Any, build: Any, signature: Any, arguments: Any) -> Any:
-        word = _word(context, build, signature, arguments)
-        return build.extract_value(build.cmpxchg(word, *arguments[2:], "acq_rel", "acquire"), 1)
-
-    return types.boolean(words, types.intp, types.int64, types.int64), generate
-
-
-def _word(context: Any, build: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, build, arguments[0])
-    return build.gep(array.data, [arguments[1]])
 
 
 def _extreme(name: str) -> Any:

@@ -1,7 +1,8 @@
-"""Nature's part: when cars arrive and with what needs, in broadcasts of a week that repeats.
+"""When cars arrive and with what needs, and the rule by which they then charge or pause.
 
-A car that is away plugs in with a chance that depends on the time, and takes one of the sessions
-that began at that time of day. Cars are therefore independent, and ζ changes no arrival.
+Time is counted in broadcasts of a week that repeats. A car that is away plugs in with a chance
+that depends on the time, and takes one of the sessions that began at that time of day. Cars are
+therefore independent, and ζ changes no arrival.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controllers import nominal_model
 from simulator.common.arrays import Floats, Integers
 from simulator.common.fields import DAY_S, HOUR_S
 from simulator.signals.sessions import Sessions
@@ -25,6 +27,14 @@ MOST_SLACK_S = DAY_S
 """No car puts off its charge for longer than this, however long it stays (our assumption)."""
 
 _IS_WEEKEND = (0, 0, 0, 0, 0, 1, 1)
+_PAUSES, _RESUMES = 0.002, 0.5  # Left alone, a car is paused for 0.4% of its charging time.
+_FULL_WEIGHT_S = 12 * HOUR_S
+
+MODES = nominal_model([[1 - _RESUMES, _RESUMES], [_PAUSES, 1 - _PAUSES]], [0, 1])
+"""Paused, and charging."""
+
+ZETA_RANGE = (-40.0, 20.0)
+"""At its lower end, a car with 20 minutes to spare is more likely to pause than not."""
 
 
 class Visits(NamedTuple):
@@ -144,3 +154,24 @@ def _share_within(week: Week, begin: Integers, end: Integers) -> Floats:
         np.bincount(arrival + age[session], week.weight[arrival], 2 * size) for age in (begin, end)
     )
     return np.asarray(np.cumsum(entering - leaving).reshape(2, size).sum(axis=0).clip(min=0))
+
+
+class ChargingRule:
+    """The chance of charging in the coming slot, by present mode and by slots of slack.
+
+    The choice is a chain of two states, tilted as in the paper's myopic design. A car draws from
+    P_ζ with ζ weighted by its own slack, so those with most time to spare are the first to pause.
+    With no slack it charges, whatever ζ is. The chain and the weights are our assumptions.
+    """
+
+    def __init__(self, slot_s: float, most_slack: int, loss: float) -> None:
+        self._weight = np.sqrt(np.arange(most_slack + 1) * slot_s / _FULL_WEIGHT_S)
+        self._log_odds = np.log(MODES.transition[:, 1:] / MODES.transition[:, :1])
+        self._loss = loss
+
+    def charging(self, zeta: float) -> Floats:
+        """Equation (4), with h° = ζ × weight × 𝒰. A car that misses the broadcast takes ζ = 0."""
+        heard = (1 + np.tanh((self._log_odds + zeta * self._weight) / 2)) / 2
+        chance: Floats = (1 - self._loss) * heard + self._loss * MODES.transition[:, 1:]
+        chance[:, 0] = 1
+        return chance

@@ -6,12 +6,11 @@ The compiled kernel does the same with the same random numbers, and is tested ag
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import mesa
 
-from simulator.fleets.core.agents import Agents
-from simulator.fleets.core.load_agents import Broadcast, Load
-from simulator.fleets.core.protocol import Cohort
+from simulator.fleets.core.engines import Agents, Broadcast, Load
 from simulator.fleets.tcl.density import switch_probabilities
 from simulator.fleets.tcl.engines import Thermostats, opening_states
 from simulator.fleets.tcl.kernel import OFF, ON, RULE, Commands
@@ -24,6 +23,9 @@ from simulator.fleets.tcl.physics import (
     next_mass_c,
     pace,
 )
+
+if TYPE_CHECKING:
+    from simulator.fleets.tcl.model import TclModel
 
 
 @dataclass(slots=True)
@@ -156,7 +158,7 @@ class ThermostatLoad(Load):
 class ThermostatAgents(Agents, Thermostats):
     """The `agents` engine's loads with real temperatures."""
 
-    def __init__(self, cohort: Cohort, model: mesa.Model) -> None:
+    def __init__(self, cohort: "TclModel", model: mesa.Model) -> None:
         super().__init__(cohort)
         self._interval = interval = Interval(self._may_be_overpowered, self.conditions)
         openings = zip(
@@ -183,7 +185,7 @@ class ThermostatAgents(Agents, Thermostats):
         )
 
 
-def _physics_of_each(cohort: Cohort) -> Iterator[ThermalPhysics]:
+def _physics_of_each(cohort: "TclModel") -> Iterator[ThermalPhysics]:
     values, variety = cohort.own_values(slice(None)), cohort.load.variety
     for index in range(cohort.count):
         own = {key: column.item(index) for key, column in values.items()}

@@ -7,8 +7,7 @@ one that reaches the edge restarts. Its temperature and lockout count from the n
 import numpy as np
 
 from simulator.common.arrays import Floats
-from simulator.fleets.core.cuts import Cut, Interval, LoadCut
-from simulator.fleets.core.relays import Flags
+from simulator.fleets.core.relays import Cut, Flags, Interval, LoadCut
 from simulator.fleets.tcl.engines import Thermostats
 from simulator.fleets.tcl.mean_field import ThermalMeanField
 from simulator.fleets.tcl.physics import LATTICE_POINTS

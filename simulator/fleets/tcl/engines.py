@@ -1,15 +1,13 @@
 """What the engines of physical thermostats share: their commands and their records."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from simulator.common.arrays import Floats, Integers
 from simulator.fleets.core.draws import Purpose
-from simulator.fleets.core.protocol import Cohort
-from simulator.fleets.core.records import NEVER, Columns, IndividualLoads
+from simulator.fleets.core.engines import NEVER, Columns, IndividualLoads
 from simulator.fleets.core.threads import Arguments, Threads
 from simulator.fleets.tcl.density import switch_probabilities
 from simulator.fleets.tcl.kernel import (
@@ -27,6 +25,9 @@ from simulator.fleets.tcl.mean_field import Course
 from simulator.fleets.tcl.physics import Conditions, ThermalPhysics, pace
 from simulator.fleets.tcl.transport import FIRST_SLOT
 
+if TYPE_CHECKING:
+    from simulator.fleets.tcl.model import TclModel
+
 _EVERY = slice(None)
 _LEVELS_PER_NAMEPLATE = 120  # Of the histogram that a meter samples. Each is its loads' true mean.
 
@@ -37,7 +38,7 @@ class Thermostats(IndividualLoads):
     Time out of the band is *excused* if a hot-water draw or the weather caused it.
     """
 
-    def __init__(self, cohort: Cohort) -> None:
+    def __init__(self, cohort: "TclModel") -> None:
         super().__init__(cohort)
         self._course = cohort.course()
         self.physics = physics = self._course.design
@@ -119,7 +120,7 @@ class Opening(NamedTuple):
     """The tick, before the run, at which a locked load switched."""
 
 
-def opening_states(cohort: Cohort, loads: slice) -> Opening:
+def opening_states(cohort: "TclModel", loads: slice) -> Opening:
     course, physics = cohort.course(), cohort.own_physics(loads)
     density, cells = course.opening, course.opening.cells
     first, last, _ = loads.indices(cohort.count)
@@ -172,7 +173,7 @@ _OTHER_TICKS = 12  # What a load's broadcast costs besides its ticks, in ticks.
 class CompiledThermostats(Thermostats):
     """Held in blocks, and advanced by `thermal_kernel`."""
 
-    def __init__(self, cohort: Cohort, threads: Threads) -> None:
+    def __init__(self, cohort: "TclModel", threads: Threads) -> None:
         super().__init__(cohort)
         self._threads = threads
         load, physics = cohort.load, self.physics
@@ -181,40 +182,21 @@ class CompiledThermostats(Thermostats):
         )
         self.loads = _opening_loads(cohort, physics)
         self.loads.blocks["is_excused"] = self._may_be_excused
-        self._early_powers: list[Floats] = []
 
     def move(self, zeta: float) -> float:
         return float(self._as_powers(self._move_through(zeta, 1))[0])
 
     def advance_alone(self, steps: int) -> Floats:
-        """The powers of so many calls of ``advance(0)``, at less cost. They include all that
-        `advance_early` has made.
-        """
-        self._threads.end_errand()
-        end = self.steps_done + steps - sum(map(len, self._early_powers))
+        end, powers = self.steps_done + steps, [np.empty(0)]
         while left := end - self.steps_done:
-            self._keep(self._move_through(0.0, min(left, self.stretch)))
-        powers, self._early_powers = self._early_powers, []
-        return np.concatenate([np.empty(0), *powers])
-
-    def advance_early(self, when_done: Callable[[], None]) -> None:
-        """Have idle threads do the next `stretch` of `advance_alone`, as their errand."""
-
-        def end(units: Integers) -> None:
-            self._keep(units)
-            when_done()
-
-        arguments = self._arguments(0.0, self.stretch)
-        self._threads.start_errand(advance_thermostats, arguments, self.cohort.count, BLOCK, end)
+            powers.append(self._as_powers(self._move_through(0.0, min(left, self.stretch))))
+            self._count_steps(powers[-1].size)
+        return np.concatenate(powers)
 
     @property
     def stretch(self) -> int:
         """The most steps that the next call of the kernel may take."""
         return min(_STEPS_AT_ONCE, self._steps_per_day - self.steps_done % self._steps_per_day)
-
-    def _keep(self, units: Integers) -> None:
-        self._early_powers.append(self._as_powers(units))
-        self._count_steps(units.size)
 
     def _as_powers(self, units: Integers) -> Floats:
         return np.asarray(units / (units_per_nameplate(self._ticks_per_step) * self.cohort.count))
@@ -245,7 +227,7 @@ class CompiledThermostats(Thermostats):
         return values[first % BLOCK :][: last - first]
 
 
-def _opening_loads(cohort: Cohort, physics: ThermalPhysics) -> Loads:
+def _opening_loads(cohort: "TclModel", physics: ThermalPhysics) -> Loads:
     blocks = np.zeros(-(-cohort.count // BLOCK), BLOCK_TYPE)
     blocks["shortest_on"] = blocks["shortest_off"] = NEVER
     blocks["least_strain_c"], blocks["most_strain_c"] = np.inf, -np.inf

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from simulator.common.arrays import Floats, Integers
 from simulator.common.compiling import in_place, inlined, kernel
 from simulator.fleets.core.draws import NOISE_DEVIATION, NOISE_MEAN, Words, fill_words, word
+from simulator.fleets.core.engines import short_cycle_ticks
 from simulator.fleets.core.instructions import greater, lesser, prefetch_row
-from simulator.fleets.core.records import short_cycle_ticks
 from simulator.fleets.tcl.physics import LATTICE_POINTS, Conditions, ThermalPhysics, Traits
 from simulator.fleets.tcl.transport import (
     backup_use,

@@ -11,8 +11,7 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_v
 
 from controllers import NominalModel, nominal_model_with_nature
 from simulator.common.fields import HOUR_S, AnyCase, Number, Ranged, Seconds, fold_name, ranged
-from simulator.fleets.core.fleet_table import Broadcast, Fleet, SamplingRate
-from simulator.fleets.core.load_class import ChainGuards, LoadClass
+from simulator.fleets.core.fleet_table import Broadcast, ChainGuards, Fleet, LoadClass, SamplingRate
 from simulator.fleets.tcl.physics import LATTICE_POINTS, ThermalPhysics, Variety, WaterDraws
 
 WEATHER = "weather"
@@ -105,6 +104,8 @@ class Thermostat(Fleet):
         return {"ambient_c": WEATHER} if cls.is_outdoors else {}
 
     def load_class(self, values: Mapping[str, float]) -> LoadClass:
+        from simulator.fleets.tcl.model import TclModel  # Late, since it loads numba and Mesa.
+
         physics, variety = self.physics(values), self._variety(values)
         physical = self.model == "physical"
         bounds = {
@@ -124,6 +125,7 @@ class Thermostat(Fleet):
             guards=self._chain_lockout() if self.has_guards and not physical else None,
             bounds=bounds,
             variety=variety,
+            load_model=TclModel if physical else None,
         )
 
     def physics(self, values: Mapping[str, Any]) -> ThermalPhysics:

@@ -9,12 +9,10 @@ from typing import Any
 import mesa
 
 from simulator.common.fields import DAY_S
-from simulator.fleets.core.engines import build_engine
-from simulator.fleets.core.protocol import Cohort
+from simulator.fleets.core.model import LoadModel
 from simulator.fleets.core.threads import Threads, one_blas_thread
 from simulator.fleets.design import design_fleet
 from simulator.fleets.extensions import Extensions
-from simulator.fleets.markov.compiled import compiled_engine
 from simulator.fleets.registry import LOADS
 from simulator.fleets.surroundings import TIMELESS, Surroundings
 from simulator.signals.weather import synthetic_weather
@@ -83,12 +81,12 @@ def engines(trial: Trial) -> Iterator[Measure]:
         yield Measure(key, text, value, at_most=most)
 
 
-def _cohort(load: str, count: int, around: Surroundings = TIMELESS, **keys: object) -> Cohort:
+def _cohort(load: str, count: int, around: Surroundings = TIMELESS, **keys: object) -> LoadModel:
     table = LOADS[load].model_validate({"load": load, "count": count, "feedback": "none", **keys})
     return design_fleet(load, table, 1, Extensions(), around).cohorts[0]
 
 
-def _homes(count: int) -> Cohort:
+def _homes(count: int) -> LoadModel:
     """From noon of a day of 27 to 39 °C, with as many steps of physics as the plain ones take."""
     noon = TIMELESS.start.replace(hour=12)
     around = Surroundings(noon, DAY_S, synthetic_weather(27, 39, 800, noon, DAY_S))
@@ -96,17 +94,17 @@ def _homes(count: int) -> Cohort:
     return _cohort("air_conditioner", count, around, **keys)
 
 
-def _close_a_day(cohort: Cohort) -> None:
+def _close_a_day(cohort: LoadModel) -> None:
     """Set up these loads and take a day's last step, which calls every kernel that they have."""
-    loads = compiled_engine(cohort, Threads(1))
+    loads = cohort.compiled(Threads(1))
     loads.steps_done = round(DAY_S / cohort.broadcast_s) - 1
     loads.advance(0.0)
 
 
-def _engine(name: str, cohort: Cohort, threads: int = 1) -> tuple[Advance, int]:
+def _engine(name: str, cohort: LoadModel, threads: int = 1) -> tuple[Advance, int]:
     if name == "compiled":
         _close_a_day(cohort)  # So that no compiling is timed.
-    return build_engine(name, cohort, mesa.Model(rng=0), Threads(threads)).advance, cohort.count
+    return cohort.engine(name, mesa.Model(rng=0), Threads(threads)).advance, cohort.count
 
 
 def _rates(million: int) -> dict[str, float]:
@@ -175,7 +173,7 @@ def _peak_bytes_per_pool(count: int) -> tuple[float, float]:
     cohort, peaks = _cohort("pool", count), []
     _close_a_day(cohort)
     tracemalloc.start()
-    advance = compiled_engine(cohort, Threads(1)).advance
+    advance = cohort.compiled(Threads(1)).advance
     for days in (2, 5):
         for step in range(288 * days):
             advance(_zeta(step))

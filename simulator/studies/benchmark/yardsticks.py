@@ -6,9 +6,9 @@ The NumPy versions keep the same records as the engines, and are tested to behav
 import mesa
 import numpy as np
 
-from simulator.fleets.core.protocol import Cohort
-from simulator.fleets.core.records import NEVER
-from simulator.fleets.markov import start
+from simulator.fleets.core.engines import NEVER
+from simulator.fleets.core.model import LoadModel
+from simulator.fleets.markov.model import chain_states
 from simulator.fleets.tcl.density import switch_probabilities
 from simulator.fleets.tcl.engines import opening_states
 from simulator.fleets.tcl.physics import LATTICE_POINTS, ThermalPhysics
@@ -34,9 +34,9 @@ class _Switches:
 class NumpyPools:
     """Uses what is special to pools: each stays, grows one step older, or switches."""
 
-    def __init__(self, cohort: Cohort) -> None:
+    def __init__(self, cohort: LoadModel) -> None:
         self._cohort, self._rng, self._tick = cohort, np.random.default_rng(0), 0
-        self._states, self._remembered = start.chain_states(cohort)
+        self._states, self._remembered = chain_states(cohort)
         self.records = _Switches(cohort.count)
 
     def advance(self, zeta: float) -> float:
@@ -62,7 +62,7 @@ class NumpyPools:
 class NumpyGuardedPools(NumpyPools):
     """With bounds on the run hours of a sliding window."""
 
-    def __init__(self, cohort: Cohort) -> None:
+    def __init__(self, cohort: LoadModel) -> None:
         super().__init__(cohort)
         assert self._remembered
         self._guards = guards = self._remembered
@@ -86,7 +86,7 @@ class NumpyGuardedPools(NumpyPools):
 class NumpyThermostats:
     """In single precision and in place, like the kernel."""
 
-    def __init__(self, cohort: Cohort, physics: ThermalPhysics) -> None:
+    def __init__(self, cohort: LoadModel, physics: ThermalPhysics) -> None:
         self._cohort, self._physics = cohort, physics
         self._rng, self._tick = np.random.default_rng(0), 0
         strain_c, _, on, self._stored, _ = opening_states(cohort, slice(None))

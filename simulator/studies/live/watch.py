@@ -13,7 +13,7 @@ import pandas as pd
 
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError, fleet_among
-from simulator.fleets.core.records import IndividualLoads
+from simulator.fleets.core.engines import IndividualLoads
 from simulator.scenario.loading import load_scenario, scenario_tables
 from simulator.scenario.overrides import overridden, parse_value
 from simulator.studies.simulation import Reading, reading_of

@@ -6,7 +6,7 @@ import pytest
 import simulator
 from controllers import build_family, pool_model
 from simulator.analysis.trace import degrees_of_freedom
-from simulator.fleets.core.engines import build_engine
+from simulator.fleets.markov.model import ChainModel, CompiledChains
 from tests.studies import figures, pools, thermostats
 
 
@@ -14,11 +14,11 @@ def test_the_check_fails_when_the_loads_are_not_those_of_the_model(monkeypatch):
     assert figures(simulator.run(pools(count=100_000)))["mean_field_verdict"] == "agrees"
     longer = build_family(pool_model(hours_per_day=12.5))
 
-    def with_longer_runs(name, cohort, *others):
+    def with_longer_runs(cohort, threads):
         load = replace(cohort.load, model=longer.model)
-        return build_engine(name, replace(cohort, load=load, family=longer), *others)
+        return CompiledChains(replace(cohort, load=load, family=longer), threads)
 
-    monkeypatch.setattr("simulator.grid.fleet_agent.build_engine", with_longer_runs)
+    monkeypatch.setattr(ChainModel, "compiled", with_longer_runs)
     result = simulator.run(pools(count=100_000))
     assert figures(result)["mean_field_verdict"] == "disagrees"
     assert "DISAGREES" in repr(result)

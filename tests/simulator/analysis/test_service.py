@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.fleets.markov.pool import Pool
+from simulator.fleets.markov.settings import Pool
 from simulator.reporting.findings import findings
 from tests.studies import cohort, engine, figures, pools, thermostats
 

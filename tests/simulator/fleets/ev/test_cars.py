@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import simulator
-from simulator.fleets.ev.rule import ZETA_RANGE
-from simulator.fleets.flexibility import battery_of
+from simulator.fleets.design import battery_of
+from simulator.fleets.ev.timetable import ZETA_RANGE
 from simulator.signals.sessions import synthetic_sessions
 from tests.studies import cohort, drive, engine, figures, wave
 

@@ -3,17 +3,18 @@ import pytest
 from scipy import stats
 
 import controllers
-from simulator.fleets.core import instructions
 from simulator.fleets.core.draws import Draws
-from simulator.fleets.core.load_class import LoadClass
-from simulator.fleets.core.protocol import Cohort
+from simulator.fleets.core.fleet_table import LoadClass
+from simulator.fleets.markov.model import ChainModel
 from simulator.studies.benchmark.yardsticks import NumpyPools
 from tests.chains import family
 from tests.studies import cohort, drive, engine, wave
 
 
 def cohort_of(some_family, count, seed=1):
-    return Cohort(LoadClass(some_family.model, 1.0), some_family, count, 300, Draws(seed, "own"))
+    return ChainModel(
+        LoadClass(some_family.model, 1.0), some_family, count, 300, Draws(seed, "own")
+    )
 
 
 def assert_same_loads(one, other):
@@ -53,7 +54,7 @@ def test_they_stay_the_same_when_a_whole_block_switches_at_once():
 def test_results_do_not_depend_on_threads_or_on_the_processor(monkeypatch):
     loads, zetas = cohort(count=700_001), wave(60, 0.3)
     engines = [engine("compiled", loads, threads) for threads in (1, 2, 3)]
-    monkeypatch.setattr(instructions, "can_age_lanes", lambda: False)
+    monkeypatch.setattr("simulator.fleets.markov.model.can_age_lanes", lambda: False)
     engines.append(engine("compiled", loads, 2))
     expected = drive(engines[0], zetas)
     for other in engines[1:]:

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from simulator.fleets.core.protocol import Cohort
 from simulator.fleets.surroundings import Surroundings
 from simulator.fleets.tcl import conditions
 from simulator.fleets.tcl.kernel import LEAVE
+from simulator.fleets.tcl.model import TclModel
 from simulator.signals.weather import Weather
 from tests.studies import engine, outdoors
 
@@ -25,7 +25,7 @@ STEP_AT = DAY + 15 * 60  # The minute at which every setpoint rises by 1 °C, fo
 
 
 @dataclass(frozen=True, eq=False)
-class ListedHouses(Cohort):
+class ListedHouses(TclModel):
     listed: dict = field(default_factory=dict)
 
     def own_values(self, loads):

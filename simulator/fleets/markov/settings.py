@@ -10,8 +10,7 @@ from pydantic import Field, model_validator
 
 from controllers import pool_model
 from simulator.common.fields import DAY_S, Number, Ranged, Seconds, ranged, whole_steps
-from simulator.fleets.core.fleet_table import Fleet, SamplingRate
-from simulator.fleets.core.load_class import ChainGuards, LoadClass
+from simulator.fleets.core.fleet_table import ChainGuards, Fleet, LoadClass, SamplingRate
 
 _MOST_SAMPLES_PER_DAY = 300  # Twice this many states; the design's cost grows as their cube.
 _ROUNDING_H = 1e-9

@@ -9,8 +9,7 @@ from pydantic import model_validator
 
 from simulator.common.errors import InputError
 from simulator.common.fields import DAY_S, HOUR_S, AnyCase, Ranged, ranged
-from simulator.fleets.core.fleet_table import Fleet
-from simulator.fleets.core.load_class import LoadClass
+from simulator.fleets.core.fleet_table import Fleet, LoadClass
 from simulator.signals.settings import SessionSettings
 
 if TYPE_CHECKING:
@@ -36,8 +35,8 @@ class ElectricVehicle(Fleet):
 
     def load_class(self, values: Mapping[str, float]) -> LoadClass:
         # Imported here so that reading a scenario does not load numba and Mesa.
-        from simulator.fleets.ev.car_engines import CarCohort, CarLoad
-        from simulator.fleets.ev.rule import MODES, ZETA_RANGE
+        from simulator.fleets.ev.model import CarLoad, CarModel
+        from simulator.fleets.ev.timetable import MODES
 
         timetable = self._timetable(values["charger_kw"])
         if timetable.per_week < (self.sessions.per_week or 0):
@@ -50,9 +49,7 @@ class ElectricVehicle(Fleet):
             values["charger_kw"],
             parameters={key: values[key] for key in self.ranges},
             bounds={"energy_withheld_kwh": (0, 0)},
-            cohort_type=CarCohort,
-            zeta_range=ZETA_RANGE,
-            limited_by=("slack", "backlog"),
+            load_model=CarModel,
             facts=self._facts(),
             timetable=timetable,
         )

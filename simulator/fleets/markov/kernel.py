@@ -58,6 +58,54 @@ class Chains(NamedTuple):
     """A stretch of fewer is a short cycle. If none can be, the ledger lacks that last column."""
 
 
+class MoveTable:
+    """Row x lists the states that x can move to, counting upwards from x itself and round.
+
+    Short rows are padded with moves to x that never happen.
+    """
+
+    def __init__(self, origins: Integers, destinations: Integers) -> None:
+        """Takes the support of a transition matrix, sorted by row."""
+        widths = np.bincount(origins)
+        order = np.lexsort(((destinations - origins) % widths.size, origins))
+        columns = np.argsort(order) - (np.cumsum(widths) - widths)[origins]
+        self.targets = np.repeat(np.arange(widths.size)[:, None], widths.max(), axis=1)
+        self._cells = np.ravel_multi_index((origins, columns), self.targets.shape)
+        self.targets.put(self._cells, destinations)
+
+    def chances(self, probabilities: Floats) -> Floats:
+        """The `probabilities` on the support, laid out like `targets`."""
+        return _laid_out(probabilities, self._cells, self.targets.shape)
+
+    def cumulative(self, probabilities: Floats) -> Floats:
+        """Their running sums. Each row ends at exactly 1, so that no draw falls past it."""
+        return _running_shares(probabilities, self._cells, self.targets.shape)
+
+
+@kernel
+def _laid_out(probabilities: Floats, cells: Integers, shape: tuple[int, ...]) -> Floats:
+    table = np.zeros(shape)
+    for index in range(cells.size):
+        table.flat[cells[index]] = probabilities[index]
+    return table
+
+
+@kernel
+def _running_shares(probabilities: Floats, cells: Integers, shape: tuple[int, ...]) -> Floats:
+    table = _laid_out(probabilities, cells, shape)
+    for row in table:
+        for column in range(1, row.size):
+            row[column] += row[column - 1]
+        for column in range(row.size):
+            row[column] /= row[-1]
+    return table
+
+
+def power_levels(power: Floats) -> tuple[Floats, Integers]:
+    """The distinct powers, rising, and each state's index among them. Level 0 counts as off."""
+    return np.unique(power, return_inverse=True)
+
+
 def state_type(states: int) -> type[np.integer]:
     return np.uint8 if states <= 128 else np.uint16  # The kernels borrow the top bit.
 
@@ -128,25 +176,20 @@ def move_most(
     return marked[:found]
 
 
-@kernel
-def settle(chains: Chains, turn: int, turns: int, first: int, last: int) -> Integers:
-    """Bring the ledger up to date, in those blocks whose turn it is."""
+@in_place
+def settle(chains: Chains) -> None:
+    """Enter every pending switch in the ledger."""
     pending, ledger = chains.pending, chains.ledger
-    for block in range(first // BLOCK, -(-last // BLOCK)):
-        if (block - turn) % turns == 0:
-            _settle_block(pending[block], ledger[block * BLOCK :], chains.short_cycle_steps)
-    return np.zeros(0, np.int64)
+    for block in range(len(pending)):
+        _settle_block(pending[block], ledger[block * BLOCK :], chains.short_cycle_steps)
 
 
-@kernel
-def fill_on_ticks(
-    chains: Chains, ticks: int, offset: int, totals: NDArray[np.int32], first: int, last: int
-) -> Integers:
-    """``totals[i]`` is that of load `offset` + i."""
-    states, ledger, level = chains.states[offset:], chains.ledger[offset:], chains.level
-    for load in range(np.uint64(first), np.uint64(last)):
+@in_place
+def fill_on_ticks(chains: Chains, ticks: int, first: int, totals: NDArray[np.int32]) -> None:
+    """``totals[i]`` is that of load `first` + i."""
+    states, ledger, level = chains.states[first:], chains.ledger[first:], chains.level
+    for load in range(totals.size):
         totals[load] = ledger[load, _ON_TICKS] + (level[states[load]] > 0) * ticks
-    return np.zeros(0, np.int64)
 
 
 @inlined
