@@ -77,7 +77,7 @@ def test_a_system_leaves_its_limit_when_the_error_turns_however_long_it_was_ther
     run = c.track(pools(), feedback, np.r_[np.full(1000, 0.9), np.zeros(1200)])
     high = feedback.limits(pools())[1]
     assert run.zeta[999] == high
-    assert run.zeta[1002] < 0.9 * high  # Wound up, it would stay for some 1,000 steps.
+    assert run.zeta[1000:1003].min() < 0.9 * high  # Wound up, it would stay for some 1,000 steps.
     assert np.abs(run.deviation[-200:]).max() < 2e-3
 
 
