@@ -1,4 +1,8 @@
-"""The mathematics of Bušić and Meyn's "Distributed Randomized Control for Demand Dispatch"."""
+"""The mathematics of Bušić and Meyn's "Distributed Randomized Control for Demand Dispatch".
+
+Equation and section numbers are that paper's. Transition matrices are row-stochastic. Power is
+consumption, in shares of nameplate, and a positive ζ raises it. A step is one broadcast.
+"""
 
 from controllers.bands import LOW_PASS_ORDERS, split_bands
 from controllers.build import build_family

@@ -43,6 +43,8 @@ def build_family(
 
     Parameters
     ----------
+    model
+        The load at ζ = 0.
     design
         A name in `DESIGNS`, or a function ``design(P, power)`` that returns H°. Wrap the function
         in `Exponential` to evaluate it at P₀ only.
@@ -50,6 +52,20 @@ def build_family(
         The factor on 𝒰 in the design "myopic", which only rescales ζ.
     zeta_range
         Use this range instead of finding one, for instance to study how a design fails.
+
+    Returns
+    -------
+    Family
+        P_ζ, in which a positive ζ raises mean power. `limited_by` says what ended the range.
+
+    Examples
+    --------
+    >>> from controllers import pool_model
+    >>> family = build_family(pool_model(), "ipd")
+    >>> family.mean_power(-0.1) < family.mean_power(0) < family.mean_power(0.1)
+    True
+    >>> family.transition(0.1).shape
+    (96, 96)
     """
     resolved, nominal_H = _resolve(model, design, myopic_scale)
     if zeta_range is None:

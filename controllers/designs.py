@@ -9,7 +9,10 @@ from controllers.errors import DesignError
 from controllers.markov import adjoint_product, solve_poisson, unreachable_pair
 
 Design = Callable[[Floats, Floats], Floats]
-"""``design(P, power)`` returns H°, with an entry per state (section 2.2)."""
+"""``design(P, power)`` returns H°, the direction in which ζ tilts a chain (section 2.2).
+
+P is (d, d) and row-stochastic. `power`, in shares of nameplate, and H° are (d,). A positive ζ
+favours the states where H° is large, and must raise mean power."""
 
 
 def ipd(P: Floats, power: Floats) -> Floats:
@@ -35,7 +38,15 @@ def myopic(P: Floats, power: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Exponential:
-    """A design held at its nominal value, so that h° = ζ × scale × H°(P₀) (section 2.5)."""
+    """A design held at its nominal value, so that h° = ζ × scale × H°(P₀) (section 2.5).
+
+    Parameters
+    ----------
+    design
+        A function ``design(P, power)`` that returns H°. It is evaluated once, at P₀.
+    scale
+        A factor on H°, which only rescales ζ.
+    """
 
     design: Design
     scale: float = 1.0
@@ -50,3 +61,4 @@ DESIGNS: Mapping[str, Design | Exponential] = MappingProxyType(
         "myopic": Exponential(myopic),
     }
 )
+"""The paper's designs by name: IPD (12), SPD (20), each held at ζ = 0, and the myopic design."""

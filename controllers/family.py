@@ -16,7 +16,20 @@ from controllers.nominal import NominalModel
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """P_ζ for every usable ζ. Build one with `build_family`."""
+    """The transition matrices P_ζ that a design gives for every usable ζ, equations (4) and (5).
+
+    Build one with `build_family`. ζ has no unit, and a positive ζ raises consumption. Matrices are
+    (d, d) and row-stochastic, and power is in shares of nameplate.
+
+    Attributes
+    ----------
+    model : NominalModel
+        The load at ζ = 0.
+    design : Design
+        The map from P to H°.
+    zeta_range : tuple of float
+        The least and the greatest usable ζ. Beyond them, the methods raise `DesignError`.
+    """
 
     model: NominalModel
     design: Design

@@ -14,7 +14,16 @@ from controllers.markov import sampling_covariance, solve_poisson, stationary_di
 
 @dataclass(frozen=True, eq=False)
 class Linearization:
-    """Proposition 3.1: a small change in μ obeys x′ = Ax + Bζ, and moves power by Cx."""
+    """One class's mean field, linearized at a constant ζ (Proposition 3.1).
+
+    A small change x in μ obeys x′ = Ax + Bζ, and changes consumption by Cx, in shares of nameplate.
+
+    Attributes
+    ----------
+    A : (d, d) array
+    B, C, stationary : (d,) array
+        The last is π_ζ. For a python-control system, use `Plant.system`.
+    """
 
     A: Floats
     """The transpose of P_ζ."""
@@ -61,7 +70,19 @@ class Linearization:
 
 
 def linearize(family: Family, zeta: float = 0.0) -> Linearization:
-    """Linearize μ ← μP_ζ about π_ζ."""
+    """Linearize μ ← μP_ζ about its steady state π_ζ, equations (29) and (30).
+
+    Parameters
+    ----------
+    family
+        The loads' P_ζ.
+    zeta
+        The constant broadcast, within ``family.zeta_range``.
+
+    Returns
+    -------
+    Linearization
+    """
     P, power = family.transition(zeta), family.model.power
     stationary = stationary_distribution(P)
     B = stationary @ family.transition_slope(zeta)

@@ -75,9 +75,25 @@ def _search_breadth_first(leads_to: np.ndarray, steps: Indices, queue: Indices) 
 
 
 def stationary_distribution(P: ArrayLike) -> Floats:
-    """The π with πP = π, by the elimination of Grassmann, Taksar and Heyman (1985).
+    """The invariant distribution π of a chain, which solves πP = π.
 
-    It never subtracts, so even the smallest entries of π keep their relative accuracy.
+    It uses the elimination of Grassmann, Taksar and Heyman (1985). That never subtracts, so even
+    the smallest entries of π keep their relative accuracy.
+
+    Parameters
+    ----------
+    P : (d, d)
+        An irreducible, row-stochastic transition matrix.
+
+    Returns
+    -------
+    (d,) array
+        Probabilities that sum to 1.
+
+    Examples
+    --------
+    >>> stationary_distribution([[0.9, 0.1], [0.3, 0.7]]).round(2)
+    array([0.75, 0.25])
     """
     reduced = np.array(P, dtype=float, order="C")
     if reduced.ndim != 2 or not 0 < len(reduced) == reduced.shape[1]:
@@ -127,25 +143,76 @@ def _substitute(reduced: Floats, mass: Floats) -> None:
 
 
 def adjoint(P: Floats) -> Floats:
-    """The chain reversed in time: π(x′) P(x′, x) / π(x), equation (6)."""
+    """The time-reversed chain, equation (6).
+
+    Parameters
+    ----------
+    P : (d, d)
+        An irreducible, row-stochastic transition matrix.
+
+    Returns
+    -------
+    (d, d) array
+        The row-stochastic matrix whose entry (x, x′) is π(x′) P(x′, x) / π(x).
+    """
     flow = P.T * stationary_distribution(P)
     return np.asarray(flow / flow.sum(axis=1, keepdims=True))
 
 
 def adjoint_product(P: Floats) -> Floats:
-    """P∇ of section 2.4: a step back in time, then a step forward."""
+    """P∇ of section 2.4: a step back in time, then a step forward.
+
+    Parameters
+    ----------
+    P : (d, d)
+        An irreducible, row-stochastic transition matrix.
+
+    Returns
+    -------
+    (d, d) array
+        ``adjoint(P) @ P``, which is reversible and has the same π.
+    """
     return adjoint(P) @ P
 
 
 def fundamental_matrix(P: Floats) -> Floats:
-    """Z = (I − P + 1⊗π)⁻¹, equation (7)."""
+    """The fundamental matrix Z = (I − P + 1⊗π)⁻¹, equation (7).
+
+    Parameters
+    ----------
+    P : (d, d)
+        An irreducible, row-stochastic transition matrix.
+
+    Returns
+    -------
+    (d, d) array
+        For any function f of the state, Zf solves Poisson's equation.
+    """
     return np.asarray(np.linalg.inv(np.eye(len(P)) - P + stationary_distribution(P)))
 
 
 def solve_poisson(P: Floats, values: Floats) -> Floats:
-    """The H with PH = H − values + π(values) and H = 0 in state 0, equation (13).
+    """Solve Poisson's equation PH = H − f + π(f), equation (13).
 
-    The unknown mean π(values) takes the place of H(0), so neither π nor Z is needed.
+    The unknown mean π(f) takes the place of H(0), so neither π nor Z is needed.
+
+    Parameters
+    ----------
+    P : (d, d)
+        An irreducible, row-stochastic transition matrix.
+    values : (d,)
+        The function f of the state, in any unit.
+
+    Returns
+    -------
+    (d,) array
+        H, in that unit times steps: how much more f a chain gathers from each state than from
+        state 0.
+
+    Examples
+    --------
+    >>> solve_poisson(np.array([[0.9, 0.1], [0.3, 0.7]]), np.array([0.0, 1.0])).round(2)
+    array([0. , 2.5])
     """
     if (moves := _sparse_moves(P)) is not None:
         solution = _solve_sparse_poisson(*moves, P[moves], values)
@@ -186,12 +253,40 @@ def _solve_sparse_poisson(
 
 
 def donsker_varadhan_rate(P: Floats, P0: Floats) -> float:
-    """K(P‖P₀), equation (8): the relative entropy of P from P₀, in nats a step."""
+    """The relative entropy rate K(P‖P₀), equation (8).
+
+    Parameters
+    ----------
+    P : (d, d)
+        An irreducible, row-stochastic transition matrix.
+    P0 : (d, d)
+        The nominal matrix.
+
+    Returns
+    -------
+    float
+        In nats a step. It is 0 if P = P₀, and infinite if P makes a move that P₀ forbids.
+    """
     return float(stationary_distribution(P) @ scipy.special.rel_entr(P, P0).sum(axis=1))
 
 
 def autocovariance(P: Floats, values: Floats, lags: int) -> Floats:
-    """Cov(values(X₀), values(Xₖ)) in the stationary chain, for k from 0 to `lags` − 1."""
+    """The autocovariance of a function of the stationary chain, equation (33).
+
+    Parameters
+    ----------
+    P : (d, d)
+        An irreducible, row-stochastic transition matrix.
+    values : (d,)
+        The function f of the state, in any unit.
+    lags
+        How many lags to give.
+
+    Returns
+    -------
+    (lags,) array
+        Cov(f(X₀), f(Xₖ)) for k from 0, in that unit squared.
+    """
     stationary = stationary_distribution(P)
     expected = values - stationary @ values
     weights = stationary * expected
@@ -203,5 +298,18 @@ def autocovariance(P: Floats, values: Floats, lags: int) -> Floats:
 
 
 def sampling_covariance(P: Floats, distribution: Floats) -> Floats:
-    """N times the covariance that one step of N independent loads adds to their distribution."""
+    """The noise that one step of N independent loads adds to their empirical distribution.
+
+    Parameters
+    ----------
+    P : (d, d)
+        A row-stochastic transition matrix.
+    distribution : (d,)
+        μ, the share of the loads in each state before the step.
+
+    Returns
+    -------
+    (d, d) array
+        diag(μP) − Pᵀ diag(μ) P, the sum of each state's multinomial covariance. Divide it by N.
+    """
     return np.diag(distribution @ P) - (P.T * distribution) @ P

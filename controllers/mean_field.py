@@ -12,7 +12,11 @@ from controllers.markov import autocovariance
 
 
 class MeanField(Protocol):
-    """A fleet's expected course under the ζ sent so far. Powers are in shares of nameplate."""
+    """The protocol of a mean-field model: a fleet's expected trajectory under the ζ sent so far.
+
+    This is the limit of many loads, in section 1.2. Power is consumption, in shares of nameplate,
+    and a step is one broadcast.
+    """
 
     @property
     def power(self) -> float:
@@ -37,7 +41,28 @@ class MeanField(Protocol):
 
 
 class ChainMeanField:
-    """μ ← μP_ζ and y = μ(𝒰), equations (1) and (2), starting from π₀."""
+    """The mean field of a Markov chain: μ ← μP_ζ and y = μ(𝒰), equations (1) and (2).
+
+    Parameters
+    ----------
+    family
+        The loads' P_ζ.
+
+    Attributes
+    ----------
+    distribution : (d,) array
+        μ, the share of the loads in each state. It starts at π₀.
+    power, baseline : float
+        Consumption now, and at ζ = 0, in shares of nameplate.
+
+    Examples
+    --------
+    >>> import controllers as c
+    >>> fleet = c.ChainMeanField(c.build_family(c.pool_model()))
+    >>> fleet.advance(0.5)
+    >>> fleet.power > fleet.baseline
+    True
+    """
 
     def __init__(self, family: Family) -> None:
         self._family = family
@@ -68,7 +93,16 @@ class ChainMeanField:
 
 
 class MixedMeanField:
-    """Several classes of load under one ζ, given their shares of nameplate and of the count."""
+    """The mean field of several classes of load under one ζ: the weighted sum of theirs.
+
+    Parameters
+    ----------
+    members
+        A `MeanField` for each class.
+    power_shares, load_shares : (classes,)
+        Each class's share of the fleet's nameplate, and of its number of loads. Each sums to 1. The
+        second only weighs the sampling noise.
+    """
 
     def __init__(
         self,

@@ -146,9 +146,23 @@ Tilt = Literal["P0", "S0"]
 
 @dataclass(frozen=True, eq=False)
 class NominalModel:
-    """A load that samples with probability γ at each step: P₀ = (1 − γ)I + γS₀, equation (24).
+    """One load's Markov chain at ζ = 0: P₀ = (1 − γ)I + γS₀, equation (24).
 
-    Build one with `nominal_model` or `nominal_model_with_nature`.
+    At each broadcast the load samples with probability γ, and then moves by S₀. Build one with
+    `nominal_model`, `nominal_model_with_nature` or `pool_model`.
+
+    Attributes
+    ----------
+    power : (d,) array
+        The power consumed in each state, as a share of nameplate.
+    gamma : float
+        The probability of sampling at each broadcast.
+    transition : (d, d) array
+        P₀, row-stochastic.
+    stationary : (d,) array
+        Its invariant distribution.
+    has_nature : bool
+        Whether part of the state, such as a temperature, is beyond the load's control.
     """
 
     sampled: Choices
@@ -189,18 +203,33 @@ class NominalModel:
 def nominal_model(
     S0: ArrayLike, power: ArrayLike, *, gamma: float = 1, tilt: Tilt = "P0"
 ) -> NominalModel:
-    """A load whose every move is its own choice.
+    """The nominal model of a load whose every move is its own choice (section 2.1).
 
     Parameters
     ----------
     S0 : (d, d)
-        The transition matrix at a sampling instant.
+        The row-stochastic transition matrix at a sampling instant.
     power : (d,)
-        The power in each state, as a share of nameplate.
+        The power consumed in each state, as a share of nameplate.
     gamma
-        The probability of sampling at each step.
+        The probability of sampling at each broadcast.
     tilt
-        The matrix that designs tilt, "P0" or "S0".
+        The matrix that designs tilt: "P0", as in equation (25), or "S0", as in (26).
+
+    Returns
+    -------
+    NominalModel
+
+    Raises
+    ------
+    DesignError
+        If a matrix is not stochastic, or the chain is reducible or periodic.
+
+    Examples
+    --------
+    >>> fan = nominal_model([[0.9, 0.1], [0.3, 0.7]], power=[0, 1], gamma=1 / 2)
+    >>> round(fan.mean_power, 2)
+    0.25
     """
     moves = stochastic_matrix(S0, "S0")
     if moves.shape[0] != moves.shape[1]:
@@ -218,9 +247,19 @@ def nominal_model_with_nature(
     R0 : (d, n_u)
         The probability of each next mode.
     Q0 : (d, n_n)
-        The probability of each next state of nature. State (u, n) has index u n_n + n.
+        The probability of each next state of nature, which ζ does not tilt. State (u, n) has
+        index u n_n + n, so d = n_u n_n.
     power, gamma, tilt
         As for `nominal_model`.
+
+    Returns
+    -------
+    NominalModel
+
+    Raises
+    ------
+    DesignError
+        If a matrix is not stochastic, or the chain is reducible or periodic.
     """
     rule, nature = stochastic_matrix(R0, "R0"), stochastic_matrix(Q0, "Q0")
     states = rule.shape[1] * nature.shape[1]
@@ -267,10 +306,30 @@ _BISECTIONS, _MEDIAN_TOLERANCE = 50, 1e-12
 def pool_model(
     hours_per_day: float = 12, gamma: float = 1 / 6, broadcast_s: float = 300
 ) -> NominalModel:
-    """A pump that runs once a day. The defaults are the paper's.
+    """The pool pump of section 4.1, which runs once a day.
 
-    With I = γ × 24 h / broadcast samples a day, state k − 1 has been off for k samples and state
-    I + k − 1 has been on for k (equation 34). I follows γ, so that the day keeps its length.
+    The paper omits S₀, so this one is our reconstruction. With I = γ × 24 h / broadcast samples a
+    day, state k − 1 has been off for k samples and state I + k − 1 has been on for k (equation 34).
+
+    Parameters
+    ----------
+    hours_per_day
+        The mean running time. This default and the next two are the paper's.
+    gamma
+        The probability of sampling at each broadcast. I follows it, so the day keeps its length.
+    broadcast_s
+        Seconds between broadcasts.
+
+    Returns
+    -------
+    NominalModel
+        With 2I states, whose power is 0 or 1.
+
+    Examples
+    --------
+    >>> pool = pool_model(hours_per_day=6)
+    >>> pool.power.size, round(pool.mean_power, 3)
+    (96, 0.25)
     """
     if not 0 < hours_per_day < 24:
         raise DesignError(f"hours_per_day is {hours_per_day}: it must be between 0 and 24")

@@ -20,7 +20,17 @@ _REMEMBERED_POINTS = 16
 
 @dataclass(frozen=True)
 class OperatingPoint:
-    """The fleet when settled at a constant ζ. Powers are in shares of nameplate."""
+    """The fleet's steady state at a constant ζ, from `Plant.operating_point`.
+
+    Attributes
+    ----------
+    zeta : float
+        The constant broadcast.
+    mean_power_share : float
+        Consumption as a share of nameplate, equation (14).
+    dc_gain : float
+        In shares of nameplate per unit of ζ, equation (19).
+    """
 
     zeta: float
     mean_power_share: float
@@ -33,7 +43,10 @@ class OperatingPoint:
 
 
 class Plant:
-    """A fleet and its channel. Frequencies ω are in radians a step, from 0 to π.
+    """A fleet and its channel, as the plant of a feedback design (section 3).
+
+    The input is ζ, and the output is the change in consumption, in shares of nameplate. A positive
+    ζ raises it. Time is in broadcasts, and frequencies ω are in radians a broadcast, from 0 to π.
 
     Parameters
     ----------
@@ -43,7 +56,19 @@ class Plant:
         Broadcasts that pass before a ζ reaches the loads.
     measurement_delay_steps
         Broadcasts by which a reading is late, beyond the one step that every reading takes.
-        Both delays enter feedback designs and margins, but neither is part of G.
+        Both delays enter `loop_system`, the built-in designs and the margins, but not `system`.
+    broadcast_s
+        Seconds between broadcasts. Only a law whose own time is in seconds needs it.
+
+    Examples
+    --------
+    >>> import controllers as c
+    >>> plant = c.Plant([c.build_family(c.pool_model())])
+    >>> G = plant.system()
+    >>> type(G).__name__, G.nstates, G.dt
+    ('StateSpace', 96, 1)
+    >>> bool(abs(G.dcgain() - plant.operating_point().dc_gain) < 1e-9)
+    True
     """
 
     has_steady_state = True
@@ -120,7 +145,11 @@ class Plant:
         return self._linearizations[zeta]
 
     def system(self, zeta: float = 0.0) -> StateSpace:
-        """G of equation (29), from ζ to the next row's reading, as a python-control system."""
+        """G of equation (29), from ζ to the next broadcast's reading, linearized at `zeta`.
+
+        It is a `control.StateSpace` with ``dt=1`` and no delays. The pole at 1, which no ζ excites,
+        is moved to 0. Keep it in state space: as a transfer function it is wrong without warning.
+        """
         systems = [each.system for each in self.linearizations(zeta)]
         return weighted_sum(systems, self.shares).to_control()
 
@@ -173,7 +202,10 @@ class Plant:
 
 
 class RestlessPlant(Plant):
-    """It has a range of ζ and delays. Whatever needs a steady state is refused, with the reason."""
+    """A time-varying fleet, such as cars that arrive and leave, which has no steady state.
+
+    It has a range of ζ and delays. Whatever needs a linear model is refused, with the reason.
+    """
 
     has_steady_state = False
 

@@ -14,13 +14,16 @@ from controllers.plant import Plant
 
 
 class PowerFilter:
-    """A Kalman filter for how far a finite fleet has strayed from its open-loop mean field.
+    """A Kalman filter for how far a finite fleet's power is from its open-loop mean field.
 
-    The model is the linearization at ζ = 0, driven by the fleet's own sampling noise. It takes the
-    loads to be independent, settled at the start and of equal nameplate.
+    The model is the linearization at ζ = 0, driven by the fleet's own `sampling_covariance`. It
+    takes the loads to be independent, in steady state at the start and of equal nameplate. Powers
+    are in shares of nameplate, and positive when the fleet draws more than was predicted.
 
     Parameters
     ----------
+    plant
+        The fleet.
     load_count
         N, the size of the whole fleet.
     measurement_variance

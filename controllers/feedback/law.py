@@ -20,10 +20,10 @@ _ANTI_WINDUP_NOISE = 1e-4  # Our choice: a small variance on the sent ζ keeps t
 
 @dataclass(frozen=True, slots=True)
 class Observation:
-    """What the authority knows as it broadcasts.
+    """What the authority knows as it broadcasts: the argument of a `Law`.
 
-    Powers are deviations from baseline, in shares of nameplate. They are as if no load had tripped
-    on low frequency.
+    Powers are consumption less the baseline, in shares of nameplate, as if no load had tripped on
+    low frequency. A row is one broadcast interval.
     """
 
     reference: float
@@ -46,7 +46,32 @@ Law = Callable[[Observation], float]
 
 @dataclass(frozen=True, eq=False)
 class Feedback:
-    """A law designed for one plant."""
+    """A feedback law designed for one plant. `design_feedback` makes and checks one.
+
+    Make one yourself for a law that is nonlinear, or that has feedforward. For a linear law on the
+    tracking error, a python-control system is enough.
+
+    Parameters
+    ----------
+    start
+        Returns a fresh `Law`. It is called for each run, and to probe the law.
+    description
+        A sentence for the report.
+    compensator, compensator_at
+        The law's linear form K as a python-control system, with ζ = −K × reading when the reference
+        is zero; or a function from a constant ζ to that. Without either, there are no margins.
+    zeta_range
+        The least and the greatest ζ that the law may send.
+    warning
+        Leave this out.
+
+    Examples
+    --------
+    >>> import control
+    >>> def law(seen):
+    ...     return seen.last_zeta + 0.002 * (seen.reference - seen.measured)
+    >>> integral = Feedback(lambda: law, compensator=control.tf([0.002, 0], [1, -1], dt=1))
+    """
 
     start: Callable[[], Law]
     """Returns the law in its initial state, so that runs share nothing."""
@@ -196,7 +221,15 @@ def _anti_windup_gain(K: StateSpace) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Tracking:
-    """A row for each broadcast. Powers are deviations from baseline, in shares of nameplate."""
+    """The record that `track` returns, with an entry for each broadcast.
+
+    Attributes
+    ----------
+    reference, deviation : (n,) array
+        The consumption above baseline that was asked for, and drawn, in shares of nameplate.
+    zeta : (n,) array
+        What was sent, after the law's limits.
+    """
 
     reference: Floats
     deviation: Floats
@@ -212,10 +245,33 @@ class Tracking:
 def track(
     plant: Plant, feedback: Feedback, reference: ArrayLike, fleet: MeanField | None = None
 ) -> Tracking:
-    """Follow a reference with the nonlinear mean field, through the plant's delays.
+    """Close the loop on the nonlinear mean field, to try a law without the simulator.
 
-    There is no sampling noise, and the authority's model is exact unless `fleet` gives a different
-    truth. So the error is a best case for a real fleet.
+    There is no sampling noise, and by default the authority's model is exact. So the error is a
+    best case for a real fleet.
+
+    Parameters
+    ----------
+    plant
+        The fleet and its delays.
+    feedback
+        A law from `design_feedback`.
+    reference : (n,)
+        The consumption above baseline to ask for at each broadcast, in shares of nameplate.
+    fleet
+        The true fleet, if it differs from the plant. It is advanced in place.
+
+    Returns
+    -------
+    Tracking
+
+    Examples
+    --------
+    >>> import controllers as c
+    >>> plant = c.Plant([c.build_family(c.pool_model())])
+    >>> wave = 0.1 * np.sin(np.arange(300) / 20)
+    >>> c.track(plant, c.design_feedback(plant, "two_dof"), wave).nrmse < 0.01
+    True
     """
     targets = np.array(reference, dtype=float)
     if targets.ndim != 1 or not np.isfinite(targets).all():

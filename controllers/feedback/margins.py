@@ -26,9 +26,15 @@ _PROBE_GROWTH = 1e4  # An unstable K is followed only until its output has grown
 
 @dataclass(frozen=True)
 class Margins:
-    """The least change of phase, and of gain up or down, that destabilizes the linearized loop.
+    """The least change of phase or of gain that destabilizes the linearized loop.
 
-    An unstable loop has margins of zero. A margin is infinite if no such change exists.
+    Attributes
+    ----------
+    phase_margin_deg, gain_margin_db : float
+        Each is the nearer of the two directions, and so never negative. It is infinite if no such
+        change exists, and zero if the loop is unstable.
+    stable : bool
+        Whether every closed-loop pole is inside the unit circle.
     """
 
     phase_margin_deg: float
@@ -38,9 +44,13 @@ class Margins:
 
 @dataclass(frozen=True)
 class Robustness:
-    """The margins that a design must keep at ζ = 0.
+    """The margins that a built-in design must keep at ζ = 0.
 
-    The defaults are our choice: a little above the customary 45° and 6 dB, as the plant moves.
+    Parameters
+    ----------
+    phase_margin_deg, gain_margin_db
+        The defaults are our choice: a little above the customary 45° and 6 dB, because the plant
+        changes with ζ.
     """
 
     phase_margin_deg: float = 50.0

@@ -17,3 +17,4 @@ SCHEMES: Mapping[str, type[Scheme]] = MappingProxyType(
         "setpoint": Setpoint,
     }
 )
+"""The built-in rival schemes, by the name that a fleet's `control` gives."""

@@ -4,13 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controllers.arrays import Floats
-from controllers.feedback.law import Feedback
+from controllers.feedback.law import Feedback, memoryless
 from controllers.mean_field import MeanField
 
 Mask = NDArray[np.bool_]
@@ -33,7 +34,25 @@ class ClassFacts(NamedTuple):
 
 @dataclass(frozen=True)
 class FleetFacts:
-    """What the authority believes of a fleet before a run. Schemes derive their gains from it."""
+    """What the authority believes of a fleet before a run. A `Scheme` derives its gains from it.
+
+    Attributes
+    ----------
+    count : int
+        The number of loads simulated.
+    broadcast_s, min_on_s, min_off_s : float
+        The time between broadcasts, and the loads' lockouts, in seconds.
+    opening_power : float
+        The first baseline, as a share of nameplate.
+    classes : sequence of ClassFacts
+        Each class's share of the nameplate, and how fast its temperature moves.
+    delay_steps, meter_delay_steps : int
+        Broadcasts by which messages and readings are late.
+    loss : float
+        The probability that a load misses a message.
+    meter_variance : float
+        Of a reading's error, in shares of nameplate squared.
+    """
 
     count: int
     broadcast_s: float
@@ -65,7 +84,11 @@ class FleetFacts:
 
 
 class Loads(NamedTuple):
-    """An entry for each of some loads, as a broadcast finds them."""
+    """The state of n thermostatically controlled loads at a broadcast.
+
+    Every field is an (n,) array. `need` has no unit, and rises while a load is off. `power` is in
+    shares of the whole fleet's nameplate.
+    """
 
     number: NDArray[np.intp]
     """Its place in the fleet."""
@@ -80,7 +103,11 @@ class Loads(NamedTuple):
 
 @dataclass(frozen=True)
 class Situation:
-    """What the authority knows as it sends."""
+    """What the authority knows as it sends: the argument of `Scheme.decide`.
+
+    `target`, `baseline` and `reading` are total consumption, not deviations, in shares of the
+    fleet's nameplate.
+    """
 
     target: float
     """Baseline plus reference: what the fleet should draw once this message has arrived."""
@@ -92,7 +119,10 @@ class Situation:
 
 
 class Orders(NamedTuple):
-    """For each load, or one value for all. Lockouts and the owner's deadband overrule both."""
+    """What `Scheme.obey` tells the loads to do. Lockouts and the owner's deadband overrule it.
+
+    Each field is an (n,) array with an entry for each load, or one number for all.
+    """
 
     switch: Floats | float = 0.0
     """Positive to run, negative to stop, and 0 to leave it to the thermostat."""
@@ -101,10 +131,18 @@ class Orders(NamedTuple):
 
 
 class Scheme(ABC):
-    """Both ends of a scheme. Each broadcast calls `report`, `decide` and `obey`, in that order.
+    """The base class of a control scheme that takes the place of the randomized rule.
 
-    The channel between them delays, loses and counts messages. So `decide` must not read what the
-    loads' two methods remember, nor they what it does.
+    It holds both ends, the authority's and the loads'. Each broadcast calls `report`, `decide` and
+    `obey`, in that order. The channel between them delays, loses and counts messages. So `decide`
+    must not read what the loads' two methods remember, nor they what it does.
+
+    Parameters
+    ----------
+    fleet
+        What the authority believes of the loads.
+    rng
+        The scheme's only source of random numbers, seeded by the scenario.
     """
 
     knows: ClassVar[str] = "not stated"
@@ -130,7 +168,7 @@ class Scheme(ABC):
 
 # To the rest of the authority, a scheme is a fleet whose ζ is the power that is asked for.
 PASS_ON = Feedback(
-    lambda: lambda seen: seen.reference,
+    memoryless(attrgetter("reference")),
     "No law chooses ζ: it is the reference, as a share of nameplate, which the scheme follows.",
 )
 
