@@ -6,13 +6,15 @@ The public interface is `__all__`. The modules inside this package are private, 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from simulator.common.old_paths import keep_old_paths
-
 if TYPE_CHECKING:
     from simulator.common.errors import InputError
     from simulator.dispatch.rule import DispatchRule
-    from simulator.fleets.core.fleet_table import Fleet, LoadClass
+    from simulator.fleets.core.engines import Engine
+    from simulator.fleets.core.fleet_table import ChainGuards, Fleet, LoadClass
+    from simulator.fleets.core.model import LoadModel
+    from simulator.fleets.core.on_off import OnOffModel
     from simulator.fleets.extensions import Extensions
+    from simulator.fleets.markov.settings import ChainFleet
     from simulator.signals.signal import Signal
     from simulator.signals.source import read_signal
     from simulator.signals.weather_source import read_weather
@@ -25,11 +27,16 @@ if TYPE_CHECKING:
     from simulator.studies.sweeps.sweeping import sweep
 
 __all__ = [
+    "ChainFleet",
+    "ChainGuards",
     "DispatchRule",
+    "Engine",
     "Extensions",
     "Fleet",
     "InputError",
     "LoadClass",
+    "LoadModel",
+    "OnOffModel",
     "Reading",
     "Result",
     "Signal",
@@ -50,7 +57,11 @@ _MODULES = {
     "common.errors": ("InputError",),
     "dispatch.rule": ("DispatchRule",),
     "fleets.extensions": ("Extensions",),
-    "fleets.core.fleet_table": ("Fleet", "LoadClass"),
+    "fleets.core.fleet_table": ("ChainGuards", "Fleet", "LoadClass"),
+    "fleets.core.engines": ("Engine",),
+    "fleets.core.model": ("LoadModel",),
+    "fleets.core.on_off": ("OnOffModel",),
+    "fleets.markov.settings": ("ChainFleet",),
     "studies.result": ("Result", "load_result"),
     "studies.run": ("run", "start"),
     "signals.signal": ("Signal",),
@@ -62,8 +73,6 @@ _MODULES = {
     "studies.sweeps.sweeping": ("sweep",),
     "studies.design": ("design",),
 }
-
-keep_old_paths()
 
 
 def __getattr__(name: str) -> Any:

@@ -9,7 +9,8 @@ from simulator.common.errors import InputError
 from simulator.dispatch import DISPATCHES
 from simulator.dispatch.rule import DispatchRule
 from simulator.fleets.core.fleet_table import RANDOMIZED, Fleet
-from simulator.fleets.registry import LOADS, fleet_table_for
+from simulator.fleets.markov.settings import fleet_table_for
+from simulator.fleets.registry import LOADS
 
 
 @dataclass(frozen=True)

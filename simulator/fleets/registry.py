@@ -1,10 +1,8 @@
 """The kinds of load that a scenario can name."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from controllers import NominalModel
-from simulator.common.fields import Ranged, ranged
 from simulator.fleets.core.fleet_table import Fleet, LoadClass
 from simulator.fleets.ev.settings import ElectricVehicle
 from simulator.fleets.markov.settings import Pool
@@ -21,18 +19,6 @@ LOADS: Mapping[str, type[Fleet]] = {
     "water_heater": WaterHeater,
     "electric_vehicle": ElectricVehicle,
 }
-
-
-def fleet_table_for(model: NominalModel) -> type[Fleet]:
-    """The table for a user's own chain, whose power is in shares of `nameplate_kw`."""
-
-    class ChainFleet(Fleet):
-        nameplate_kw: Annotated[Ranged, ranged(1e-3, 1e6)] = 1.0
-
-        def load_class(self, values: Mapping[str, float]) -> LoadClass:
-            return LoadClass(model, values["nameplate_kw"])
-
-    return ChainFleet
 
 
 def load_model_of(load: LoadClass) -> "type[LoadModel]":

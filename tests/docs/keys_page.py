@@ -13,7 +13,7 @@ from simulator.common.fields import Table, format_duration
 from simulator.common.table_errors import allowed_range, keys_of
 from simulator.dispatch.rule import Authority, Bands
 from simulator.fleets.core.fleet_table import Channel, Fleet, FrequencyResponse, Meter, Pin
-from simulator.fleets.markov.settings import Pool
+from simulator.fleets.markov.settings import ChainFleet, Pool
 from simulator.fleets.registry import LOADS
 from simulator.fleets.tcl.appliances import House
 from simulator.fleets.tcl.thermostat import Thermostat
@@ -119,7 +119,8 @@ def keys_page():
             section("`[weather]`", WeatherSettings),
             section("`[bands]`", Bands),
             section("`[fleets.NAME]`: every load", Fleet),
-            section("`[fleets.NAME]`: pools", Pool, Fleet),
+            section("`[fleets.NAME]`: pools, and chains of your own", ChainFleet, Fleet),
+            section("`[fleets.NAME]`: pools, besides", Pool, ChainFleet),
             section("`[fleets.NAME]`: thermostats", Thermostat, Fleet, or_below),
             thermostat_defaults(),
             section(

@@ -1,27 +1,115 @@
-"""The pool pump (the paper's section 4.1)."""
+"""The scenario's tables for loads that are Markov chains: the user's own, and pool pumps."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from controllers import pool_model
+from controllers import NominalModel, pool_model
 from simulator.common.fields import DAY_S, Number, Ranged, Seconds, ranged, whole_steps
 from simulator.fleets.core.fleet_table import ChainGuards, Fleet, LoadClass, SamplingRate
 
 _MOST_SAMPLES_PER_DAY = 300  # Twice this many states; the design's cost grows as their cube.
-_ROUNDING_H = 1e-9
+_ROUNDING_H, _ROUNDING_S = 1e-9, 1e-6
 
 _pool_model = lru_cache(maxsize=64)(pool_model)
 
 
-class Pool(Fleet):
-    """Pumps that run for some hours each day, in one stretch."""
+class ChainFleet(Fleet):
+    """A `Fleet` of Markov chains that can keep lockouts and bounds on their run hours.
 
-    guard_keys = ("min_hours_per_day", "max_hours_per_day")
+    Subclass it, and define `chain`. The lowest power counts as off, and every other as on. A load
+    that may not make the switch that it drew stays in its state. One that must switch goes to the
+    state that such a switch most often leads to. A bound overrides a lockout.
+    """
+
+    guard_keys = ("min_on_s", "min_off_s", "min_hours_per_day", "max_hours_per_day")
+
+    nameplate_kw: Annotated[Ranged, ranged(1e-3, 1e6)] = 1.0
+    """The power of which the chain's is a share."""
+    min_on_s: Seconds = Field(default=0, alias="min_on", le=DAY_S)
+    """A guard: the shortest run."""
+    min_off_s: Seconds = Field(default=0, alias="min_off", le=DAY_S)
+    """A guard: the shortest rest."""
+    min_hours_per_day: Number = Field(default=0, ge=0, le=24)
+    """A guard: the load opts out rather than run less than this in any `opt_out_window`."""
+    max_hours_per_day: Number = Field(default=24, ge=0, le=24)
+    """A guard: the load opts out rather than run more than this in any `opt_out_window`."""
+    opt_out_window_s: Seconds = Field(default=DAY_S, alias="opt_out_window", gt=0, le=14 * DAY_S)
+    """The sliding window over which those two bounds hold (our assumption)."""
+
+    @abstractmethod
+    def chain(self, values: Mapping[str, float]) -> NominalModel:
+        """The chain at ζ = 0 of the loads whose numeric parameters have these values."""
+
+    def load_class(self, values: Mapping[str, float]) -> LoadClass:
+        model = self.chain(values)
+        steps = *self._lockout_steps(), *self._window_steps()
+        return LoadClass(
+            model,
+            values["nameplate_kw"],
+            parameters={key: values[key] for key in self.ranges},
+            guards=_guards(model, *steps) if self.has_guards else None,
+            bounds=self._bounds(),
+        )
+
+    def _bounds(self) -> dict[str, tuple[float, float]]:
+        """Every window is bounded, and so is a day if it is made of whole windows."""
+        lockouts = {"shortest_on_s": self.min_on_s, "shortest_off_s": self.min_off_s}
+        bounds = {key: (least - _ROUNDING_S, math.inf) for key, least in lockouts.items() if least}
+        if self._window_steps()[0]:
+            least, most = self.min_hours_per_day - _ROUNDING_H, self.max_hours_per_day + _ROUNDING_H
+            for span in ("window",) if DAY_S % self.opt_out_window_s else ("window", "daily"):
+                bounds |= {
+                    f"least_{span}_hours": (least, math.inf),
+                    f"most_{span}_hours": (0, most),
+                }
+        return bounds
+
+    def _lockout_steps(self) -> list[int]:
+        lockouts_s = self.min_on_s, self.min_off_s
+        return [math.ceil(round(each / self.broadcast_s, 9)) for each in lockouts_s]
+
+    def _window_steps(self) -> tuple[int, int, int]:
+        """The window, and the fewest and most steps of it to be on. All are 0 with no bounds."""
+        if (self.min_hours_per_day, self.max_hours_per_day) == (0, 24):
+            return 0, 0, 0
+        window = whole_steps(self.opt_out_window_s, self.broadcast_s, "opt_out_window")
+        return (
+            window,
+            math.ceil(round(window * self.min_hours_per_day / 24, 9)),
+            math.floor(round(window * self.max_hours_per_day / 24, 9)),
+        )
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        _, fewest, most = self._window_steps()
+        if fewest > most:
+            raise ValueError(
+                f"min_hours_per_day = {self.min_hours_per_day:g} and max_hours_per_day = "
+                f"{self.max_hours_per_day:g} must enclose a whole number of broadcasts"
+            )
+        return self
+
+
+def fleet_table_for(model: NominalModel) -> type[Fleet]:
+    """The table for a user's own chain, whose power is in shares of `nameplate_kw`."""
+
+    class GivenChain(ChainFleet):
+        def chain(self, values: Mapping[str, float]) -> NominalModel:
+            return model
+
+    return GivenChain
+
+
+class Pool(ChainFleet):
+    """Pumps that run for some hours each day, in one stretch (the paper's section 4.1)."""
+
     myopic_scale = 30.0  # As in the paper's figures.
 
     gamma: SamplingRate = 1 / 6
@@ -30,38 +118,14 @@ class Pool(Fleet):
     """Nominal run hours (the paper's)."""
     nameplate_kw: Annotated[Ranged, ranged(1e-3, 1e4)] = 1.0
     """Power while running (the paper's)."""
-    min_hours_per_day: Number = Field(default=0, ge=0, le=24)
-    """A guard: the pump opts out rather than run less than this in any `opt_out_window`."""
-    max_hours_per_day: Number = Field(default=24, ge=0, le=24)
-    """A guard: the pump opts out rather than run more than this in any `opt_out_window`."""
-    opt_out_window_s: Seconds = Field(default=DAY_S, alias="opt_out_window", gt=0, le=14 * DAY_S)
-    """The sliding window over which those two bounds hold (our assumption)."""
+
+    def chain(self, values: Mapping[str, float]) -> NominalModel:
+        return _pool_model(values["hours_per_day"], self.gamma, self.broadcast_s)
 
     def load_class(self, values: Mapping[str, float]) -> LoadClass:
-        model = _pool_model(values["hours_per_day"], self.gamma, self.broadcast_s)
-        return LoadClass(
-            model,
-            values["nameplate_kw"],
-            parameters={key: values[key] for key in self.ranges},
-            guards=_opt_out(model.power.size, *self._opt_out_steps()) if self.has_guards else None,
-            bounds=self._bounds() if self.has_guards else {},
-            ages_h=np.tile(np.linspace(0, 24, model.power.size // 2 + 1)[1:], 2),
-        )
-
-    def _bounds(self) -> dict[str, tuple[float, float]]:
-        """Every window is bounded, and so is a day if it is made of whole windows."""
-        spans = ("window",) if DAY_S % self.opt_out_window_s else ("window", "daily")
-        least, most = self.min_hours_per_day - _ROUNDING_H, self.max_hours_per_day + _ROUNDING_H
-        bounds = {f"least_{span}_hours": (least, math.inf) for span in spans}
-        return bounds | {f"most_{span}_hours": (0, most) for span in spans}
-
-    def _opt_out_steps(self) -> tuple[int, int, int]:
-        window = whole_steps(self.opt_out_window_s, self.broadcast_s, "opt_out_window")
-        return (
-            window,
-            math.ceil(round(window * self.min_hours_per_day / 24, 9)),
-            math.floor(round(window * self.max_hours_per_day / 24, 9)),
-        )
+        load = super().load_class(values)
+        ages_h = np.linspace(0, 24, load.model.power.size // 2 + 1)[1:]
+        return replace(load, ages_h=np.tile(ages_h, 2))
 
     @model_validator(mode="after")
     def _check_pool(self) -> Self:
@@ -71,27 +135,21 @@ class Pool(Fleet):
                 f"gamma × 24h / broadcast gives {samples} samples a day, and must give 2 to "
                 f"{_MOST_SAMPLES_PER_DAY}. The paper has 48, from gamma = 1/6 and broadcast = 5min"
             )
-        if self.has_guards:
-            hours = np.atleast_1d(self.hours_per_day)
-            _, fewest, most = self._opt_out_steps()
-            inside = self.min_hours_per_day <= hours[0] and hours[-1] <= self.max_hours_per_day
-            if not inside or fewest > most:
-                raise ValueError(
-                    f"min_hours_per_day = {self.min_hours_per_day:g} and max_hours_per_day = "
-                    f"{self.max_hours_per_day:g} must enclose hours_per_day = {self.hours_per_day}"
-                    ", at least one broadcast apart"
-                )
+        hours = np.atleast_1d(self.hours_per_day)
+        if not self.min_hours_per_day <= hours[0] <= hours[-1] <= self.max_hours_per_day:
+            raise ValueError(
+                f"min_hours_per_day = {self.min_hours_per_day:g} and max_hours_per_day = "
+                f"{self.max_hours_per_day:g} must enclose hours_per_day = {self.hours_per_day}"
+            )
         return self
 
 
 @lru_cache(maxsize=64)  # Guards hash by identity, and the state in which they settle is cached.
-def _opt_out(states: int, window: int, fewest: int, most: int) -> ChainGuards:
-    origin, drawn = np.indices((states, states))
-    was_on, drew_on = origin >= states // 2, drawn >= states // 2
-    new_run = np.where(was_on, 0, states // 2)
-    return ChainGuards(
-        overruled=np.where(was_on == drew_on, new_run, origin),
-        window_steps=window,
-        fewest_on_steps=fewest,
-        most_on_steps=most,
-    )
+def _guards(model: NominalModel, *steps: int) -> ChainGuards:
+    on = model.power > model.power.min()
+    is_switch = on[:, None] != on
+    switches = model.transition * is_switch
+    # A state with no switch of its own takes the likeliest of all those from its mode.
+    usual = np.array([(model.stationary * (on == mode)) @ switches for mode in (False, True)])
+    forced = np.where(switches.any(axis=1), switches.argmax(axis=1), usual.argmax(axis=1)[1 * on])
+    return ChainGuards(np.where(is_switch, np.arange(on.size)[:, None], forced[:, None]), *steps)

@@ -1,0 +1,7 @@
+"""Keeps the paths under ``simulator.thermal`` that an earlier manual named importable."""
+
+import sys
+
+from simulator.fleets.tcl import chain
+
+sys.modules[f"{__name__}.chain"] = chain
