@@ -191,12 +191,15 @@ def design_summary(design: FleetDesign, zetas: Sequence[float] | None = None) ->
                 f"{low:.4g} to {high:.4g}."
             )
     points = (zetas or default_zetas(plant)) if plant.has_steady_state else []
-    load = design.cohorts[0].load
+    facts, law = dict(design.cohorts[0].load.facts), feedback.description
+    if feedback.warning:
+        facts["notes"] = [feedback.warning, *facts.get("notes", ())]
+        law = f"{law} {feedback.warning}"
     return {
-        **load.facts,
+        **facts,
         "design": design.table.design,
         "feedback": design.table.feedback,
-        "law": feedback.description,
+        "law": law,
         "zeta_range": [low, high],
         "zeta_limited_by": list(plant.limited_by),
         "law_zeta_range": list(feedback.limits(plant)),

@@ -1,5 +1,6 @@
 """A fleet's table turned into mathematics: its classes, their families, and its feedback law."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -137,7 +138,8 @@ def _design(
 ) -> FleetDesign:
     """Each class gets its own family, and one law serves their sum."""
     given = (table.zeta_range[0], table.zeta_range[1]) if table.zeta_range else None
-    design, law = known_designs(extensions)[table.design], known_laws(extensions)[table.feedback]
+    design = known_designs(extensions)[table.design]
+    law = own_law = known_laws(extensions)[table.feedback]
     if (rival := known_controls(extensions)[table.control]) and table.feedback != "none":
         law = PASS_ON
     try:
@@ -174,8 +176,11 @@ def _design(
         totals_kw = np.array(counts) * [cohort.load.nameplate_kw for cohort in cohorts]
         shares = totals_kw / totals_kw.sum()
         make_plant = _plant if load_model.has_steady_state else RestlessPlant
-        plant = make_plant(families, tuple(shares), table.delay_steps, table.meter_delay_steps)
-        feedback = _feedback(plant, law if needs_law else "none", given)
+        delays = table.delay_steps, table.meter_delay_steps
+        plant = make_plant(families, tuple(shares), *delays, table.broadcast_s)
+        law = law if needs_law else "none"
+        tuning = table.tuning if law is own_law else None
+        feedback = _feedback(plant, law, json.dumps(tuning, sort_keys=True), given)
     except DesignError as error:
         raise InputError(f"fleets.{name}: {str(error).rstrip('.')}.") from error
     nameplate_mw = float(totals_kw.sum()) / 1000 * (table.count / table.simulated_count)
@@ -213,8 +218,8 @@ def _family(
 
 
 @lru_cache(maxsize=16)
-def _feedback(plant: Plant, law: Any, given: _Range | None) -> Feedback:
-    feedback = design_feedback(plant, law)
+def _feedback(plant: Plant, law: Any, tuning_json: str, given: _Range | None) -> Feedback:
+    feedback = design_feedback(plant, law, json.loads(tuning_json))
     return replace(feedback, zeta_range=given) if given else feedback
 
 

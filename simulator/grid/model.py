@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 
-import mesa
 import numpy as np
 from mesa.agent import AgentSet
 
 from simulator.common.errors import InputError, fleet_among
+from simulator.common.mesa_base import PortableModel
 from simulator.common.progress import tracked
+from simulator.fleets.core.fleet_table import Fleet
 from simulator.fleets.core.threads import Threads
 from simulator.grid.authority import BalancingAuthority
 from simulator.grid.fleet_agent import FleetAgent
@@ -20,12 +21,12 @@ from simulator.grid.tripping import Tripping
 _STEP_WITHOUT_FLEETS_S = 300
 
 
-class GridModel(mesa.Model):  # type: ignore[misc]
+class GridModel(PortableModel):
     """An authority, its fleets, and the other resources on one bus."""
 
     def __init__(self, setup: GridSetup, threads: Threads) -> None:
         # Mesa's generators serve only the user: the loads draw from `engines.draws`.
-        super().__init__(rng=setup.scenario.seed)
+        super().__init__(setup.scenario.seed)
         clock, scenario = setup.clock, setup.scenario
         self.setup, self.tick, self._is_mid_step = setup, 0, False
         self.periods = {each.name: clock.ticks_in(each.table.broadcast_s) for each in setup.fleets}
@@ -46,13 +47,14 @@ class GridModel(mesa.Model):  # type: ignore[misc]
         self.frequency = None
         if scenario.frequency:
             self.frequency = FrequencyModel(scenario.frequency, clock.tick_s, clock.ticks)
-        # Mesa 3.3 keeps every model alive through this table, which it needs only to make agents.
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        for each in setup.fleets:
+            self.load_settings |= type(each.table).model_fields.keys() - Fleet.model_fields.keys()
+        self.locks_loads = True
 
     def step(self) -> None:
         """The paper's loop, tick by tick until the next broadcast to any fleet."""
         self.check_whole()
-        self._is_mid_step = True
+        self._is_mid_step, self.locks_loads = True, False
         for _ in range(self._ticks_to_next_broadcast()):
             self.authority.balance(self.need_mw)  # Filters the need, and broadcasts ζ.
             for name, fleet in self.fleets.items():
@@ -63,6 +65,7 @@ class GridModel(mesa.Model):  # type: ignore[misc]
             self._balance()
             self.tick += 1
         self.running, self._is_mid_step = self.tick < self.setup.clock.ticks, False
+        self.locks_loads = True
 
     def check_whole(self) -> None:
         if self._is_mid_step:

@@ -50,12 +50,14 @@ def parse_values(text: str) -> list[Any]:
 def overridden(tables: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of `tables` with each key set to its value, or removed if that is None."""
     result: dict[str, Any] = plain(tables)
-    changes = [
+    assigned = {_folded(path) for key in overrides for path in paths_of(key, result)}
+    # Expanded lazily, so that `fleets.*` means the fleets that the earlier overrides have left.
+    changes = (
         (path, plain(value, key))
         for key, value in overrides.items()
         for path in paths_of(key, result)
-    ]
-    assigned = {_folded(path) for path, _ in changes}
+        if path[1:2] != ["*"] or path == paths_of(key, tables)[0]  # Unless they have left none.
+    )
     for path, value in changes:
         _check_member_exists(result, path, assigned)
         table = result

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from controllers import DesignError
+from controllers.feedback.registry import tuning_keywords
 from simulator.common.errors import InputError, suggest
 from simulator.common.fields import fold_name
 from simulator.common.table_errors import SomeTable, keys_of, shown, validate_table
@@ -44,7 +46,15 @@ def validate(tables: Mapping[str, Any], extensions: Extensions) -> Scenario:
                 f"fleets.{name} follows the weather, and the scenario has none. Add a table "
                 "[weather] with a file, or with low_c and high_c."
             )
-    return completed(scenario)
+    scenario = completed(scenario)  # Which may choose a fleet's law.
+    for name, fleet in scenario.fleets.items():
+        try:
+            tuning_keywords(known_laws(extensions)[fleet.feedback], fleet.tuning or {})
+        except DesignError as error:
+            raise InputError(
+                f'fleets.{name}, with feedback = "{fleet.feedback}": {error}.'
+            ) from error
+    return scenario
 
 
 def _authority(table: object, rules: Mapping[str, type[DispatchRule]]) -> Authority:

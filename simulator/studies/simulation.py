@@ -29,7 +29,17 @@ _LARGEST = 1e20  # As in a scenario, so that no square of it overflows.
 
 @dataclass(frozen=True)
 class Reading:
-    """A fleet over the interval that has just begun."""
+    """A fleet over the interval that has just begun, as `Simulation.step` returns it.
+
+    Attributes
+    ----------
+    zeta : float
+        The broadcast. A positive ζ raises consumption.
+    reference_mw, deviation_mw : float
+        The consumption above baseline that was asked for, and that is drawn.
+    power_mw : float
+        The fleet's whole consumption.
+    """
 
     zeta: float
     reference_mw: float
@@ -43,7 +53,22 @@ class Reading:
 
 
 class Simulation:
-    """Made by `simulator.start`. Its `model` is the Mesa model, for inspection."""
+    """A run that its caller advances a broadcast at a time, as in a co-simulation.
+
+    Make one with `simulator.start`. It can be copied with `copy.deepcopy`, and pickled.
+
+    Attributes
+    ----------
+    model : mesa.Model
+        The grid and its agents, for inspection. A load's state can be read but not set.
+
+    Examples
+    --------
+    >>> import simulator
+    >>> simulation = simulator.start("wind_pools", {"fleets.pools.count": 1000})
+    >>> simulation.step(reference_mw=-0.02)["pools"].zeta < 0  # Asked to consume less.
+    True
+    """
 
     def __init__(self, study: Study, threads: int | None = None) -> None:
         self._study, self._threads = study, Threads(threads)
@@ -80,13 +105,25 @@ class Simulation:
         outdoor_c: float | None = None,
         frequency_hz: float | None = None,
     ) -> dict[str, Reading]:
-        """Advance to the next broadcast of any fleet, and return every fleet's reading.
+        """Advance to the next broadcast of any fleet.
 
-        `reference_mw` is the change in consumption to ask for, instead of the scenario's, and
-        `zeta` the broadcast itself, instead of the law's. Each is a number for a scenario with one
-        fleet, or numbers by fleet. A fleet between two of its own broadcasts keeps what it had.
-        `outdoor_c` takes the place of the weather's temperature, from now until it is given again.
-        `frequency_hz` takes the place of the grid's, for this step.
+        Parameters
+        ----------
+        reference_mw
+            The change in consumption to ask for, instead of the scenario's. Negative means less.
+            It is a number if there is one fleet, or else numbers by fleet. A fleet between two of
+            its own broadcasts keeps what it had.
+        zeta
+            The broadcast itself, instead of the law's, given in the same way.
+        outdoor_c
+            Takes the place of the weather's temperature, from now until it is given again.
+        frequency_hz
+            Takes the place of the grid's frequency, for this step.
+
+        Returns
+        -------
+        dict of Reading
+            For every fleet, by name.
         """
         if self.finished:
             raise InputError("The signal has run out. Give a longer one, or set signal.duration.")

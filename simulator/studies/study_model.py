@@ -10,6 +10,7 @@ import mesa
 import numpy as np
 
 from simulator.common.errors import InputError
+from simulator.common.mesa_base import BatchSignature
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.extensions import Extensions
 from simulator.grid.model import GridModel
@@ -24,18 +25,36 @@ _COLLECTED = ("reference_mw", "deviation_mw", "power_mw", "mean_field_mw")
 
 
 class StudyModel(GridModel):
-    """One step runs to the next broadcast, and adds the fleets' totals to `datacollector`.
+    """A study as a Mesa model, for `mesa.batch_run` and Mesa's other tools.
+
+    One step runs to the next broadcast, and adds a row to `datacollector`.
 
     Parameters
     ----------
     study, overrides, signal, weather, extensions
         As in `simulator.run`.
-    rng
-        A seed instead of the scenario's, or a NumPy generator to draw one from. Without it every
-        iteration of `mesa.batch_run` is the same run, so vary this for replicates.
-    fleet_keys
+    rng, seed
+        Either is a seed instead of the scenario's, or a NumPy generator to draw one from. Without
+        one, every iteration of `mesa.batch_run` is the same run, so vary one for replicates.
+    **fleet_keys
         Keys for every fleet, such as ``count`` and ``gamma``.
+
+    Attributes
+    ----------
+    datacollector : mesa.DataCollector
+        The fleets' total `reference_mw`, `deviation_mw`, `power_mw` and `mean_field_mw`, in which
+        consumption is positive; the tracking error `error_mw`, which is deviation minus reference;
+        and the first fleet's `zeta`. With several fleets, each also has `zeta_NAME`.
+
+    Examples
+    --------
+    >>> model = StudyModel("wind_pools", count=100, seed=1)
+    >>> model.step()
+    >>> len(model.loads()), len(model.datacollector.get_model_vars_dataframe())
+    (100, 1)
     """
+
+    __signature__ = BatchSignature()
 
     def __init__(
         self,
@@ -60,9 +79,15 @@ class StudyModel(GridModel):
             changes["seed"] = _seed_from(source)
         self.inputs, self._threads = prepare(study, changes, signal, extensions, weather), Threads()
         super().__init__(setup_of(self.inputs), self._threads)
-        self.datacollector = mesa.DataCollector(
-            {column: partial(_total_mw, column=column) for column in _COLLECTED}
-        )
+        reporters: dict[str, Any] = {
+            column: partial(_total, column=column) for column in _COLLECTED
+        }
+        reporters["error_mw"] = _error_mw
+        names = list(self.fleets)
+        reporters["zeta"] = partial(_total, column="zeta", fleets=names[:1])
+        if len(names) > 1:
+            reporters |= {f"zeta_{n}": partial(_total, column="zeta", fleets=[n]) for n in names}
+        self.datacollector = mesa.DataCollector(reporters)
 
     def step(self) -> None:
         if not self.running:
@@ -79,8 +104,12 @@ def _seed_from(rng: Any) -> int:
     return int(rng if isinstance(rng, Integral) else np.random.default_rng(rng).integers(2**63))
 
 
-def _total_mw(model: GridModel, column: str) -> float:
-    """NaN before the first step."""
+def _total(model: GridModel, column: str, fleets: list[str] | None = None) -> float:
+    """A field of `Reading`, summed over those fleets or over all. NaN before the first step."""
     if not model.tick:
         return math.nan
-    return math.fsum(getattr(reading_of(model, name), column) for name in model.fleets)
+    return math.fsum(getattr(reading_of(model, name), column) for name in fleets or model.fleets)
+
+
+def _error_mw(model: GridModel) -> float:
+    return _total(model, "deviation_mw") - _total(model, "reference_mw")

@@ -14,6 +14,7 @@ import numpy as np
 
 from simulator.common.arrays import Floats, Integers
 from simulator.common.fields import DAY_S, HOUR_S
+from simulator.common.mesa_base import GuardedAgent
 
 if TYPE_CHECKING:
     from simulator.fleets.core.model import LoadModel
@@ -167,7 +168,7 @@ class Broadcast:
     """The indices of the loads that have left the fleet."""
 
 
-class Load(mesa.Agent):  # type: ignore[misc]
+class Load(GuardedAgent):
     """What every load does: it keeps a record of its own switching, in ticks."""
 
     def __init__(self, model: mesa.Model, broadcast: Broadcast, index: int, on: bool) -> None:

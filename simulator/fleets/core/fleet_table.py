@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, TypeAdapter, field_validator, model_validator
+from pydantic import Field, JsonValue, PlainValidator, TypeAdapter, field_validator, model_validator
 
 from controllers import NominalModel
 from simulator.common.arrays import Floats, Integers
@@ -44,7 +44,7 @@ _FURTHEST_HZ = 5
 # What the authority chooses itself, and what only says how the run is carried out.
 _BEYOND_DOUBT = (
     *("load", "engine", "simulated", "broadcast", "control", "feedback", "band", "share"),
-    *("peak_share", "zeta_range", "baseline", "believed", "pin"),
+    *("peak_share", "zeta_range", "baseline", "believed", "pin", "tuning"),
 )
 
 
@@ -213,6 +213,8 @@ class Fleet(Table):
     """The family P_ζ: `ipd`, `spd`, `ipd0`, `spd0` or `myopic`."""
     feedback: Annotated[str, AnyCase] = "two_dof"
     """The authority's law: `two_dof`, `pi`, `lqg`, `inverse` or `none`."""
+    tuning: dict[str, JsonValue] | None = None
+    """Keywords for that law. The first three take `phase_margin_deg` and `gain_margin_db`."""
     reference: Annotated[Literal["held", "predicted"], AnyCase] = "held"
     """Aim at the band's newest value, or at its mean over the coming interval, predicted."""
     band: Annotated[str, AnyCase] | None = None

@@ -58,6 +58,7 @@ from simulator.fleets.markov.kernel import (
 )
 
 _OPENING_RECORD = {"last_switch": -NEVER, "shortest_on": NEVER, "shortest_off": NEVER}
+_set_unguarded = object.__setattr__  # For the one write that every move makes.
 _CHUNK = 1 << 16  # Loads drawn at once, so that the temporary arrays stay small.
 
 
@@ -188,11 +189,11 @@ class ChainLoad(Load):
     def enter(self, state: int) -> None:
         kind = self.kind
         old, new = kind.level[self.state], kind.level[state]
-        self.state = state
         if new != old:
+            self.switch(self.broadcast.step, on=new > 0)
             kind.at_level[old] -= 1
             kind.at_level[new] += 1
-            self.switch(self.broadcast.step, on=new > 0)
+        _set_unguarded(self, "state", state)
 
 
 class GuardedChainLoad(ChainLoad):

@@ -1,4 +1,5 @@
 import gc
+import pickle
 import weakref
 
 import mesa
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import simulator
+from simulator.scenario.overrides import overridden
 from tests.studies import figures, pools, series, thermostats
 
 COLUMNS = ["reference_mw", "deviation_mw", "power_mw", "mean_field_mw"]
@@ -122,3 +124,91 @@ def test_a_model_is_freed():
     model = weakref.ref(simulator.StudyModel(count=3))
     gc.collect()
     assert model() is None
+
+
+@pytest.mark.parametrize(
+    ("load", "setting"),
+    [("pool", "gamma"), ("air_conditioner", "setpoint_c"), ("electric_vehicle", "on")],
+)
+def test_a_write_to_a_load_is_refused_unless_the_attribute_is_the_users_own(load, setting):
+    scenario = {"signal": {"kind": "wind", "duration": "1h"}, "fleets": {"f": {"load": load}}}
+    keys = {"count": 20, "engine": "agents", "feedback": "none"}
+    model, untouched = (simulator.StudyModel(scenario, **keys) for _ in range(2))
+    for _ in range(2):
+        for name in [*vars(next(iter(model.loads()))), "power_kw", setting]:
+            if name not in ("pos", "street"):
+                with pytest.raises(AttributeError, match="cannot be set"):
+                    model.loads().set(name, False)
+        model.loads().set("street", model.steps)
+        assert set(model.loads().get("street")) == {model.steps}
+        model.step()
+        untouched.step()
+    pd.testing.assert_frame_equal(model.result().loads, untouched.result().loads)
+
+
+def test_steps_go_on_after_one_has_raised():
+    class Flaky(simulator.StudyModel):
+        def step(self):
+            if self.steps == 2:
+                raise RuntimeError("once")
+            super().step()
+
+    model = Flaky(overrides={"signal.duration": "15min"}, count=10)
+    model.step()
+    with pytest.raises(RuntimeError, match="once"):
+        model.step()
+    for _ in range(2):
+        model.step()
+    assert model.tick == 3
+    for _ in range(2):
+        with pytest.raises(simulator.InputError, match="run out"):
+            model.step()
+
+
+@pytest.mark.filterwarnings("ignore:.*iterations.*")
+@pytest.mark.parametrize("name", ["seed", "rng"])
+def test_batch_run_gives_each_run_its_own_seed(name):
+    keys = {"count": 300, "feedback": "none"}
+    rows = mesa.batch_run(
+        simulator.StudyModel, {name: [1, 2, 3], **keys}, max_steps=1, display_progress=False
+    )
+    assert len({row["power_mw"] for row in rows}) == 3
+    for row in rows:
+        model = simulator.StudyModel(seed=row[name], **keys)
+        model.step()
+        model.step()  # Mesa 3.3 takes a step too many.
+        assert row["power_mw"] in model.datacollector.model_vars["power_mw"]
+
+
+def test_an_added_agent_has_a_number_of_its_own_even_in_a_copy():
+    original = simulator.StudyModel(count=5)
+    for model in (original, pickle.loads(pickle.dumps(original))):
+        for _ in range(2):
+            mesa.Agent(model)
+        assert sorted(model.agents.get("unique_id")) == list(range(1, len(model.agents) + 1))
+
+
+def test_zeta_and_the_tracking_error_are_collected():
+    model = simulator.StudyModel(overrides={"signal.duration": "2h"}, count=50)
+    model.run_model()
+    collected, rows = model.datacollector.get_model_vars_dataframe(), model.result().timeseries
+    np.testing.assert_array_equal(collected["zeta"], rows["zeta"])
+    error_mw = rows["deviation_mw"] - rows["reference_mw"]
+    np.testing.assert_allclose(collected["error_mw"], error_mw, atol=1e-15)
+
+
+@pytest.mark.parametrize("keys", [{"control": "priority"}, {"feedback": "none"}, {}])
+def test_a_pickled_simulation_goes_on_as_the_original(keys):
+    original = simulator.start(thermostats(count=100, **keys))
+    original.step()
+    copy = pickle.loads(pickle.dumps(original))
+    assert [copy.step() for _ in range(3)] == [original.step() for _ in range(3)]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("removed", [["a"], ["a", "b"]])
+def test_removing_a_fleet_and_setting_every_fleets_key_work_in_either_order(order, removed):
+    tables = {"fleets": {"a": {"load": "pool"}, "b": {"load": "pool"}}}
+    changes = [*((f"fleets.{name}", None) for name in removed), ("fleets.*.count", 5)]
+    left = {name: {"load": "pool", "count": 5} for name in {"a", "b"} - {*removed}}
+    assert overridden(tables, dict(changes[::order])) == {"fleets": left}
