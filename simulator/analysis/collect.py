@@ -19,7 +19,6 @@ from simulator.analysis.fleet import COLUMNS, fleet_result, hourly_offers
 from simulator.analysis.hindsight import in_hindsight
 from simulator.analysis.score import PARTS
 from simulator.common.arrays import Floats, rms
-from simulator.common.aside import working_aside
 from simulator.grid.model import GridModel
 from simulator.results.data import RunData
 from simulator.results.formats import jsonable, versions
@@ -41,10 +40,9 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
     is_regulation = signal.kind == "regulation"
     balance = balance_of(model, model.tick)
     grid = grid_figures(balance, signal.step_s)
-    with working_aside(reruns.threads.count) as aside:
-        solving = in_hindsight(model, balance, grid, signal.step_s, aside)
-        fleets = {n: fleet_result(model, n, times, reruns, is_regulation) for n in model.fleets}
-        bare, yardsticks = reruns.without_loads(), solving()
+    yardsticks = in_hindsight(model, balance, grid, signal.step_s)
+    fleets = {n: fleet_result(model, n, times, reruns, is_regulation) for n in model.fleets}
+    bare = reruns.without_loads()
     for name, fleet in fleets.items():
         fleet.figures["band_scale"] = setup.band_scales[name]
     bands_mw = dict(zip(scenario.bands.names, authority.bands_mw[done].T, strict=True))

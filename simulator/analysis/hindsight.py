@@ -1,7 +1,6 @@
 """What a grid's result is measured against, in hindsight: the best possible, and a battery."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -9,7 +8,6 @@ import numpy as np
 from controllers.dispatch.hindsight import Record, least, smallest_battery
 from simulator.analysis.balance import Balance
 from simulator.common.arrays import Floats
-from simulator.common.aside import Aside, Later
 from simulator.common.fields import HOUR_S
 from simulator.grid.model import GridModel
 from simulator.scenario.grid_tables import Battery
@@ -25,12 +23,12 @@ _BOUNDED = {
 
 
 def in_hindsight(
-    model: GridModel, balance: Balance, grid: dict[str, Any], signal_step_s: float, aside: Aside
-) -> Later:
+    model: GridModel, balance: Balance, grid: dict[str, Any], signal_step_s: float
+) -> dict[str, Any]:
     """`grid` holds the run's own figures. Both answers are None without generators."""
     ticks = _ticks_in_a_step(balance, signal_step_s)
     if not model.generators or balance.need_mw.size < 2 * ticks:
-        return lambda: {"grid_best_possible": None, "equivalent_battery": None}
+        return {"grid_best_possible": None, "equivalent_battery": None}
     stores, record = model.setup.storage(), _record(model, balance, ticks)
     times_h = (np.arange(record.need.size) + 0.5) * record.step_h
     batteries = [each.at(times_h) for each in stores.values()]
@@ -57,11 +55,9 @@ def in_hindsight(
         cut_mw = 0 if np.any(real_mw) else float(balance.need_mw.max()) - grid["peak_mw"]
         return size and {"power_mw": max(size[0], cut_mw, 0), "energy_mwh": max(size[1], 0)}
 
-    best = {key: aside(partial(best_possible, key)) for key in _BOUNDED}
-    battery = aside(equivalent_battery)
-    return lambda: {
-        "grid_best_possible": {key: answer() for key, answer in best.items()},
-        "equivalent_battery": battery(),
+    return {
+        "grid_best_possible": {key: best_possible(key) for key in _BOUNDED},
+        "equivalent_battery": equivalent_battery(),
     }
 
 

@@ -6,8 +6,7 @@ from typing import Any
 from controllers import DesignError
 from controllers.feedback.registry import tuning_keywords
 from simulator.common.errors import InputError, suggest
-from simulator.common.fields import fold_name
-from simulator.common.table_errors import SomeTable, keys_of, shown, validate_table
+from simulator.common.fields import SomeTable, fold_name, keys_of, shown, validate_table
 from simulator.dispatch.rule import Authority, DispatchRule
 from simulator.fleets.core.fleet_table import Fleet, as_believed
 from simulator.fleets.extensions import (

@@ -11,8 +11,7 @@ import pandas as pd
 
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
-from simulator.common.fields import DAY_S
-from simulator.common.table_errors import validate_table
+from simulator.common.fields import DAY_S, validate_table
 from simulator.signals import tables
 from simulator.signals.settings import SignalSettings
 from simulator.signals.signal import Signal

@@ -13,8 +13,7 @@ import pandas as pd
 
 from simulator.common.arrays import Floats, Integers
 from simulator.common.errors import InputError
-from simulator.common.fields import format_duration
-from simulator.common.table_errors import validate_table
+from simulator.common.fields import format_duration, validate_table
 from simulator.signals import tables
 from simulator.signals.settings import WeatherSettings, find_zone
 from simulator.signals.signal import DOUBT, Signal

@@ -12,8 +12,8 @@ from mesa.agent import AgentSet
 from simulator.analysis.collect import collect
 from simulator.analysis.counterfactuals import Reruns
 from simulator.common.errors import InputError, fleet_among
-from simulator.common.interrupts import ctrl_c_held
-from simulator.common.table_errors import shown
+from simulator.common.fields import shown
+from simulator.common.progress import ctrl_c_held
 from simulator.fleets.core.threads import Threads, one_blas_thread
 from simulator.grid.model import GridModel
 from simulator.grid.setup import GridSetup, grid_setup

@@ -9,8 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
-from simulator.common.fields import Table, format_duration
-from simulator.common.table_errors import allowed_range, keys_of
+from simulator.common.fields import Table, allowed_range, format_duration, keys_of
 from simulator.dispatch.rule import Authority, Bands
 from simulator.fleets.core.fleet_table import Channel, Fleet, FrequencyResponse, Meter, Pin
 from simulator.fleets.markov.settings import ChainFleet, Pool

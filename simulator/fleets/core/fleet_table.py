@@ -23,9 +23,9 @@ from simulator.common.fields import (
     Table,
     Whole,
     fold_name,
+    validate_table,
     whole_steps,
 )
-from simulator.common.table_errors import validate_table
 
 if TYPE_CHECKING:
     from simulator.fleets.core.model import LoadModel

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from simulator.common.errors import InputError
-from simulator.common.table_errors import keys_of
+from simulator.common.fields import keys_of
 from simulator.signals.settings import FileSettings
 from simulator.signals.tables.files import Given, Source, frame_of, frame_zone
 from simulator.signals.tables.power import read_power

@@ -7,8 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from simulator.common.errors import InputError
-from simulator.common.fields import format_duration
-from simulator.common.table_errors import shown
+from simulator.common.fields import format_duration, shown
 from simulator.studies.federate.link import NEVER_S, Link, helics
 from simulator.studies.federate.wiring import BY_FLEET, Wire
 

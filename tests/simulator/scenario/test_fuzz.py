@@ -12,8 +12,7 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.common.fields import format_duration
-from simulator.common.table_errors import inner_table, keys_of
+from simulator.common.fields import format_duration, inner_table, keys_of
 from simulator.fleets.registry import LOADS
 from simulator.scenario.grid_tables import RESOURCES
 from simulator.scenario.loading import load_scenario
