@@ -23,6 +23,8 @@ class Reruns:
     def costs(self, design: FleetDesign) -> Figures:
         """The tracking error without the fleet's guards, and without the faults of its link."""
         table, figures = design.table, dict[str, float | None]()
+        if table.has_programme:  # It tracks nothing.
+            return figures
         if (tripping := self.model.trippings.get(design.name)) and tripping.most_open:
             return figures  # By itself it would meet no dip, so the errors would not compare.
         if table.has_guards:

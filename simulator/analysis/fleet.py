@@ -11,6 +11,7 @@ import pandas as pd
 from controllers import Feedback, Plant, loop_margins
 from simulator.analysis import score
 from simulator.analysis.counterfactuals import Reruns
+from simulator.analysis.events import event_figures
 from simulator.analysis.service import service_of
 from simulator.analysis.trace import (
     Trace,
@@ -71,10 +72,11 @@ def fleet_result(
         "nrmse_every_tick": _nrmse_every_tick(trace, model),
         **_communication(trace, model),
         **({"tripped_share": model.trippings[name].most_open} if name in model.trippings else {}),
+        **event_figures(model, name, given_mw),
         **reruns.costs(design),
         **check_mean_field(trace),
     }
-    if design.cohorts[0].is_compared_with_chain and not design.rival:
+    if design.cohorts[0].is_compared_with_chain and design.is_randomized:
         timeseries["paper_chain_mw"] = chain_mw = paper_chain_mw(trace)
         figures["paper_chain_gap"] = rms(trace.power_mw - chain_mw) / design.nameplate_mw
     scores = _scores(trace, given_mw, model) if is_regulation else None
@@ -108,8 +110,11 @@ def _communication(trace: Trace, model: GridModel) -> dict[str, Any]:
     """A broadcast is one message, however many hear it. Every scheme's meter is left out."""
     design, rows = trace.design, trace.zeta.size
     table, link = design.table, model.authority.links.get(design.name)
+    knows = design.rival.knows if design.rival else _RANDOMIZED_KNOWS
     if link:
         to_all, to_each = link.broadcasts, link.single_messages / table.simulated_count
+    elif programme := model.authority.programmes.get(design.name):
+        to_all, to_each, knows = programme.messages, 0, "nothing about the loads"
     else:
         to_all, to_each = (
             sum(not table.channel.is_cut(n * table.broadcast_s) for n in range(rows)),
@@ -118,7 +123,11 @@ def _communication(trace: Trace, model: GridModel) -> dict[str, Any]:
     hours = rows * table.broadcast_s / HOUR_S
     return {
         "messages_per_load_hour": (to_all / table.count + to_each) / hours,
-        "authority_knows": design.rival.knows if design.rival else _RANDOMIZED_KNOWS,
+        "meter_readings_per_load_hour": table.meter.share
+        * rows
+        / hours
+        * (not table.has_programme),
+        "authority_knows": knows,
     }
 
 
@@ -162,10 +171,10 @@ def _score_figures(scores: pd.DataFrame) -> dict[str, Any]:
 def hourly_offers(model: GridModel, name: str, timeseries: pd.DataFrame) -> pd.DataFrame | None:
     """Means over each hour of the run, for a fleet that has been left alone until then.
 
-    None for a rival scheme, whose limits the mean field does not know.
+    None for a rival scheme or a programme, whose limits the mean field does not know.
     """
     design = model.fleets[name].design
-    if design.rival:
+    if not design.is_randomized:
         return None
     hours = np.arange(len(timeseries)) * design.table.broadcast_s / HOUR_S
     battery = model.setup.batteries[name].at(hours)

@@ -125,7 +125,7 @@ def _nrmse_interpolated(trace: Trace) -> float | None:
 def saturation(trace: Trace) -> dict[str, Any]:
     """How often the law's ζ was at a limit, and whose rule set the limit that it met most."""
     design = trace.design
-    if design.rival:
+    if not design.is_randomized:
         return {"saturated_share": None, "binding_limit": None}
     low, high = limits = design.feedback.limits(design.plant)
     shares = [
@@ -168,7 +168,7 @@ def check_mean_field(trace: Trace) -> dict[str, Any]:
     unscaled = math.sqrt(design.noise_count / design.table.simulated_count)
     gap = unscaled * rms(trace.power_mw - trace.mean_field_mw) / design.nameplate_mw
     noise = float(np.sqrt(max(trace.load_variance.mean(), 0) / design.table.simulated_count))
-    if design.table.engine == "mean_field" or design.rival:
+    if design.table.engine == "mean_field" or not design.is_randomized:
         return _gap_figures(gap, None, None, "not_applicable")
     autocovariance = design.mean_field().autocovariance(min(rows, _MOST_LAGS))
     freedom = degrees_of_freedom(autocovariance, trace.load_variance)

@@ -141,7 +141,7 @@ class KnownGrid:
     foresight: str
     """Where that forecast comes from, as in the summary."""
     is_without_loads: bool
-    """Whether this is the counterfactual grid, from which fleets and fans have been removed."""
+    """Whether the fleets are removed, as in the counterfactual grid, or all run programmes."""
 
     def ticks_in(self, duration_s: float) -> int:
         """At least one."""

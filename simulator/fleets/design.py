@@ -64,13 +64,20 @@ class FleetDesign:
         return _common_range(self.plant.zeta_range, self.known.plant.zeta_range)
 
     @property
+    def is_randomized(self) -> bool:
+        """Whether the loads sample from P_ζ, and follow neither a rival scheme nor a programme."""
+        return not self.rival and not self.table.has_programme
+
+    @property
     def is_exact(self) -> bool:
         """Whether the loads differ from the authority's mean field only by sampling noise."""
-        return self._is_modelled and not self.rival and not self.belief
+        return self._is_modelled and self.is_randomized and not self.belief
 
     @property
     def knows_baseline(self) -> bool:
         """Whether the declared baseline is what such loads draw, on average, if left alone."""
+        if self.table.has_programme:  # The model's loads are randomized, and these are plain.
+            return False
         return self._is_unbiased and not self.belief and self.table.baseline == "model"
 
     @property
@@ -178,7 +185,7 @@ def _design(
         make_plant = _plant if load_model.has_steady_state else RestlessPlant
         delays = table.delay_steps, table.meter_delay_steps
         plant = make_plant(families, tuple(shares), *delays, table.broadcast_s)
-        law = law if needs_law else "none"
+        law = law if needs_law and not table.has_programme else "none"
         tuning = table.tuning if law is own_law else None
         feedback = _feedback(plant, law, json.dumps(tuning, sort_keys=True), given)
     except DesignError as error:

@@ -8,6 +8,7 @@ from controllers import DESIGNS, LAWS, SCHEMES, NominalModel, Scheme
 from simulator.common.errors import InputError
 from simulator.dispatch import DISPATCHES
 from simulator.dispatch.rule import DispatchRule
+from simulator.fleets.core.events import PROGRAMMES
 from simulator.fleets.core.fleet_table import RANDOMIZED, Fleet
 from simulator.fleets.markov.settings import fleet_table_for
 from simulator.fleets.registry import LOADS
@@ -45,7 +46,7 @@ def known_laws(extensions: Extensions) -> dict[str, Any]:
 
 
 def known_controls(extensions: Extensions) -> dict[str, type[Scheme] | None]:
-    return _merged({RANDOMIZED: None, **SCHEMES}, extensions.controls)
+    return _merged({RANDOMIZED: None, **SCHEMES, **dict.fromkeys(PROGRAMMES)}, extensions.controls)
 
 
 def known_dispatches(extensions: Extensions) -> dict[str, type[DispatchRule]]:

@@ -10,10 +10,12 @@ import mesa
 import numpy as np
 
 from controllers.prediction import ReferencePredictor
+from simulator.common.arrays import clip
 from simulator.common.errors import InputError, suggest
 from simulator.dispatch.rule import KnownGrid, Measurements, Member
 from simulator.grid.control_loop import ControlLoop
 from simulator.grid.fleet_agent import FleetAgent
+from simulator.grid.programme import Programme, schedule
 from simulator.grid.resources import Fixture, GeneratorAgent, ResourceAgent
 from simulator.grid.rival_link import RivalLink
 from simulator.grid.setup import GridSetup
@@ -41,6 +43,13 @@ class BalancingAuthority(Fixture):
             for name, fleet in fleets.items()
             if (rival := fleet.design.rival)
         }
+        self.events = {name: schedule(fleet.design, setup) for name, fleet in fleets.items()}
+        self.programmes = {
+            name: Programme(fleet, self.events[name], setup.clock)
+            for name, fleet in fleets.items()
+            if fleet.design.table.has_programme
+        }
+        self._programmes_mw: dict[str, float] = {}
         self.trippings = {
             name: Tripping(fleet, self.loops[name], setup.clock)
             for name, fleet in fleets.items()
@@ -50,11 +59,11 @@ class BalancingAuthority(Fixture):
         self.dispatch.settings, self.dispatch.grid = setup.scenario.authority, grid
         self.dispatch.start()
         self.bands_mw = np.zeros((grid.ticks, len(grid.bands.names)))
-        self.asked_mw = {name: np.zeros(grid.ticks) for name in grid.members}
+        self.asked_mw = {name: np.zeros(grid.ticks) for name in (*fleets, *resources)}
         self.predictors = {
             name: ReferencePredictor(self.asked_mw[name], grid.members[name].period, t.delay_steps)
             for name, fleet in fleets.items()
-            if (t := fleet.design.known.table).reference == "predicted"
+            if (t := fleet.design.known.table).reference == "predicted" and name in grid.members
         }
         self.is_driven = False
         """Whether anything has been given from outside the scenario."""
@@ -79,10 +88,29 @@ class BalancingAuthority(Fixture):
             self.ask(name, mw)
         for name in sorted(self._unasked):
             self.ask(name, 0.0)
+        for name, programme in self.programmes.items():
+            if self._tick % programme.period == 0:
+                self._run_programme(name)
+
+    def net_out(self, name: str, relief_mw: float) -> None:
+        """Take a programme's relief, or its rebound, off the generators' requests, in their order.
+
+        The rule never sees it, so no other fleet or battery either counts on it or undoes it.
+        """
+        self._programmes_mw[name], left_mw = relief_mw, -relief_mw
+        for count, (other, generator) in enumerate(self.grid.generators.items(), 1):
+            change_mw = left_mw
+            if count < len(self.grid.generators):
+                asked_mw = generator.request_mw + generator.secondary_mw
+                low_mw, high_mw = (mw - asked_mw for mw in generator.reach_mw)
+                change_mw = clip(left_mw, min(low_mw, 0), max(high_mw, 0))
+            generator.request_mw += change_mw
+            self.asked_mw[other][self._tick] += change_mw
+            left_mw -= change_mw
 
     def meter(self, imbalance_mw: float, curtailed_mw: float) -> None:
         """End the tick. The imbalance shows that a baseline is wrong, but not whose."""
-        delivered_mw = {name: self._metered_mw(name) for name in self._fleets}
+        delivered_mw = {name: self._metered_mw(name) for name in self._fleets} | self._programmes_mw
         delivered_mw |= {name: each.output_mw for name, each in self._resources.items()}
         expected_mw = self._need_mw + curtailed_mw - math.fsum(delivered_mw.values())
         self._imbalance_mw, self._unexplained_mw = imbalance_mw, imbalance_mw - expected_mw
@@ -94,7 +122,7 @@ class BalancingAuthority(Fixture):
 
         A fleet hears of it only as ζ, and only at its broadcasts.
         """
-        if name in self._removed:
+        if name in self._removed or name in self.programmes:
             return 0.0
         self._check_request(name, asked_mw)
         self._unasked.remove(name)
@@ -116,6 +144,8 @@ class BalancingAuthority(Fixture):
 
     def overrule(self, name: str, reference_mw: float | None, zeta: float | None) -> None:
         """Take a fleet's reference or ζ from outside for one broadcast, if one is due."""
+        if name in self.programmes:
+            raise InputError(f"{name} follows its events, and takes no reference or zeta.")
         if self._tick % self.grid.members[name].period == 0:
             self._given[name], self.is_driven = (reference_mw, zeta), True
 
@@ -166,6 +196,13 @@ class BalancingAuthority(Fixture):
         fleet.receive(0.0 if link else zeta, loop.prediction.item(fleet.rows_done))
         return self._expected_change_mw(name)
 
+    def _run_programme(self, name: str) -> None:
+        """Its loop only carries the baseline, which must not learn from an event."""
+        fleet, loop = self._fleets[name], self.loops[name]
+        fleet.reading()
+        self.programmes[name].command()
+        fleet.receive(loop.decide(0.0, None), loop.prediction.item(fleet.rows_done))
+
     def _check_request(self, name: str, asked_mw: object) -> None:
         if name not in self.grid.members:
             hint = suggest(str(name), [*self.grid.members, *self._removed])
@@ -183,6 +220,7 @@ def _known_grid(setup: GridSetup, resources: Mapping[str, ResourceAgent]) -> Kno
     """The part of the setup that a rule may read, which leaves out the need itself."""
     scenario, clock = setup.scenario, setup.clock
     periods = {name: clock.ticks_in(table.broadcast_s) for name, table in scenario.fleets.items()}
+    dispatched = {name: table for name, table in scenario.fleets.items() if not table.has_programme}
     return KnownGrid(
         start=setup.start,
         tick_s=clock.tick_s,
@@ -196,12 +234,12 @@ def _known_grid(setup: GridSetup, resources: Mapping[str, ResourceAgent]) -> Kno
                 setup.band_scales[name],
                 periods.get(name, 1),
             )
-            for name, table in (scenario.fleets | scenario.resources).items()
+            for name, table in (dispatched | scenario.resources).items()
         },
         resources=resources,
         generators={n: each for n, each in resources.items() if isinstance(each, GeneratorAgent)},
         batteries=setup.storage,
         forecast_mw=setup.forecast_mw,
         foresight=setup.foresight,
-        is_without_loads=setup.is_bare,
+        is_without_loads=setup.is_bare or bool(scenario.fleets and not dispatched),
     )

@@ -60,6 +60,8 @@ class GridModel(PortableModel):
             for name, fleet in self.fleets.items():
                 if self.is_due(name):
                     fleet.step()  # Each load draws its next state from P_ζ.
+            for name in self.authority.programmes:
+                self.authority.net_out(name, self.delivering_mw(name))
             for resource in self.resources.values():
                 resource.step()
             self._balance()

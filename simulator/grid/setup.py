@@ -119,7 +119,8 @@ class GridSetup:
     @cached_property
     def batteries(self) -> dict[str, VirtualBattery]:
         """What the authority believes that each fleet can offer, in MW and MWh."""
-        return {fleet.name: battery_of(fleet.known) for fleet in self.fleets}
+        dispatched = (fleet for fleet in self.fleets if not fleet.table.has_programme)
+        return {fleet.name: battery_of(fleet.known) for fleet in dispatched}
 
     def storage(self) -> dict[str, VirtualBattery]:
         """The same, with the fans and batteries."""
@@ -160,7 +161,9 @@ class GridSetup:
         for fleet in self.fleets:
             table = fleet.table
             scales[fleet.name] = table.share or 0.0
-            if table.peak_share is not None:
+            if table.has_programme:
+                scales[fleet.name] = 0.0
+            elif table.peak_share is not None:
                 peak_mw = float(np.abs(self.whole_bands_mw[str(table.band)]).max())
                 if peak_mw > _ROUNDING * np.abs(self.need_mw).max():
                     scales[fleet.name] = table.peak_share * fleet.nameplate_mw / peak_mw

@@ -30,7 +30,10 @@ class Twin:
     @cached_property
     def engines(self) -> list[Engine]:
         name = self._design.table.engine.replace("agents", "compiled")  # The same, far sooner.
-        return [each.engine(name, self._model, self._threads) for each in self._cohorts]
+        engines = [each.engine(name, self._model, self._threads) for each in self._cohorts]
+        for engine in engines if self._design.table.has_programme else ():
+            engine.make_plain()
+        return engines
 
     def power(self, rows: int) -> Floats:
         """In the first so many rows, as shares of nameplate."""

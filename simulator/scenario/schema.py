@@ -101,8 +101,12 @@ def completed(scenario: Scenario) -> Scenario:
     rule = scenario.authority.rule
     filled["authority"] = rule.completed(scenario.authority, scenario.signal.kind)
     for (table, name), member in members.items():
+        if isinstance(member, Fleet) and member.control == "priority":  # It reads every load.
+            meter = member.meter.model_copy(update={"share": 1.0})
+            member = member.model_copy(update={"meter": meter})
         if _takes_the_rest(member):
             peers = [other for other in members.values() if other.band == member.band]
+            peers = [peer for peer in peers if not _has_programme(peer)]
             left = max(0.0, 1 - sum(peer.share or 0 for peer in peers))
             member = member.model_copy(update={"share": left / sum(map(_takes_the_rest, peers))})
         if not rule.follows_bands and _has_default_control(member):
@@ -116,8 +120,13 @@ def _has_default_control(member: Fleet | Resource) -> bool:
     return isinstance(member, Fleet) and not {"feedback", "design"} & member.model_fields_set
 
 
+def _has_programme(member: Fleet | Resource) -> bool:
+    return isinstance(member, Fleet) and member.has_programme
+
+
 def _takes_the_rest(member: Fleet | Resource) -> bool:
-    return member.share is None and getattr(member, "peak_share", None) is None
+    has_share = member.share is not None or getattr(member, "peak_share", None) is not None
+    return not has_share and not _has_programme(member)
 
 
 def _band(key: str, member: Fleet | Resource, bands: Bands) -> str:

@@ -11,6 +11,7 @@ from typing import Literal, get_args, get_origin
 
 from simulator.common.fields import Table, allowed_range, format_duration, keys_of
 from simulator.dispatch.rule import Authority, Bands
+from simulator.fleets.core.events import Events
 from simulator.fleets.core.fleet_table import Channel, Fleet, FrequencyResponse, Meter, Pin
 from simulator.fleets.markov.settings import ChainFleet, Pool
 from simulator.fleets.registry import LOADS
@@ -133,6 +134,7 @@ def keys_page():
             section("`[fleets.NAME]`: cars", LOADS["electric_vehicle"], Fleet),
             section("`[fleets.NAME.sessions]`", SessionSettings),
             *(section(f"`[fleets.NAME.{k.__name__.lower()}]`", k) for k in (Channel, Meter, Pin)),
+            section("`[fleets.NAME.events]`", Events),
             section("`[fleets.NAME.frequency_response]`", FrequencyResponse),
             section("`[resources.NAME]`: every kind", Resource),
             *(section(f"`[resources.NAME]`: {n}", kind, Resource) for n, kind in RESOURCES.items()),

@@ -49,6 +49,18 @@ class Engine(ABC):
         """The powers of so many broadcasts of ζ = 0."""
         return np.array([self.advance(0.0) for _ in range(steps)])
 
+    def make_plain(self, allowance_c: float = 0.0) -> None:
+        """From now on ignore ζ, as ordinary thermostats or chargers do.
+
+        This and `obey_programme` are needed only where the fleet's table lists `programmes`.
+        `allowance_c` is how far the owners let a programme move their setpoints.
+        """
+        raise NotImplementedError
+
+    def obey_programme(self, held_off: np.ndarray | bool, offset_c: Floats | float) -> None:
+        """Until told otherwise, hold those loads off, and move their setpoints to save power."""
+        raise NotImplementedError
+
 
 class MeanFieldEngine(Engine):
     """Infinitely many loads."""

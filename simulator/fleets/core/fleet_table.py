@@ -26,6 +26,7 @@ from simulator.common.fields import (
     validate_table,
     whole_steps,
 )
+from simulator.fleets.core.events import CYCLING, PROGRAMMES, Events, EventTables
 
 if TYPE_CHECKING:
     from simulator.fleets.core.model import LoadModel
@@ -39,12 +40,13 @@ Zeta = Annotated[Number, Field(ge=-1e4, le=1e4)]
 
 RANDOMIZED = "randomized"
 _NARROWEST_ZETA = 1e-6
+_LONGEST_CYCLING_STEP_S = 600  # A third of a cycling switch's period.
 _FURTHEST_HZ = 5
 
 # What the authority chooses itself, and what only says how the run is carried out.
 _BEYOND_DOUBT = (
     *("load", "engine", "simulated", "broadcast", "control", "feedback", "band", "share"),
-    *("peak_share", "zeta_range", "baseline", "believed", "pin", "tuning"),
+    *("peak_share", "zeta_range", "baseline", "believed", "pin", "tuning", "events"),
 )
 
 
@@ -121,7 +123,8 @@ class Meter(Table):
     """How the authority learns the fleet's power."""
 
     share: Number = Field(default=1, gt=0, le=1)
-    """The share of the loads that is read, chosen anew at random for each broadcast."""
+    """The share of the loads that is read, chosen anew at random for each broadcast. `priority`
+    reads every load anyway, so for it this is always 1."""
     noise: Number = Field(default=0, ge=0, le=1)
     """The standard deviation of the error added to each reading, as a share of nameplate."""
     delay_s: Seconds = Field(default=0, alias="delay")
@@ -193,6 +196,8 @@ class Fleet(Table):
 
     guard_keys: ClassVar[tuple[str, ...]] = ()
     """The attributes that set local guards. Their defaults mean no guard."""
+    programmes: ClassVar[tuple[str, ...]] = ()
+    """The utility programmes that its engines can obey."""
     myopic_scale: ClassVar[float] = 1.0
     """The myopic design's H is this times the power; it only rescales ζ."""
 
@@ -208,7 +213,10 @@ class Fleet(Table):
     broadcast_s: Broadcast = 300
     """The time between broadcasts of ζ."""
     control: Annotated[str, AnyCase] = RANDOMIZED
-    """The paper's scheme, or a rival: `priority`, `packetized`, `probability` or `setpoint`."""
+    """The paper's scheme, a rival (`priority`, `packetized`, `probability`, `setpoint`), or a
+    utility [programme](programmes.md): `cycling`, `setback` or `timer`."""
+    events: EventTables = None
+    """When a programme acts. Under any other `control`, it only marks the hours to report on."""
     design: Annotated[str, AnyCase] = "ipd"
     """The family P_ζ: `ipd`, `spd`, `ipd0`, `spd0` or `myopic`."""
     feedback: Annotated[str, AnyCase] = "two_dof"
@@ -309,6 +317,15 @@ class Fleet(Table):
         return whole_steps(self.meter.delay_s, self.broadcast_s, "meter.delay")
 
     @property
+    def has_programme(self) -> bool:
+        """Whether it follows its events, and not the authority's requests."""
+        return self.control in PROGRAMMES
+
+    @property
+    def event_tables(self) -> list[Events]:
+        return [self.events] if isinstance(self.events, Events) else self.events or []
+
+    @property
     def has_guards(self) -> bool:
         return self.without_guards() != self
 
@@ -324,16 +341,27 @@ class Fleet(Table):
         return ends
 
     @model_validator(mode="after")
-    def _check_rival(self) -> Self:
+    def _check_control(self) -> Self:
+        is_programme = self.has_programme
+        choices = " or ".join(f'"{name}"' for name in (*self.programmes, RANDOMIZED))
         reasons = {
+            f'is not a programme that load = "{self.load}" can obey. Use {choices}': (
+                is_programme and self.control not in self.programmes
+            ),
             "acts on real temperatures, which only thermostats with "
-            'model = "physical" have': not self.physics_steps,
+            'model = "physical" have': not self.physics_steps
+            and (not is_programme or self.conserves_heat is False),
             f'commands single loads, and engine = "{self.engine}" keeps none. Use '
             'engine = "compiled"': self.engine in ("counts", "mean_field"),
             "broadcasts no ζ, so there is none to pin. Remove pin": self.pin is not None,
             "cannot allow for frequency_response. Remove one": bool(self.frequency_response),
-            "reads every load, so meter.share must be 1": self.control == "priority"
-            and self.meter.share < 1,
+            'needs a table of events, such as events = { start = "16:00", duration = "4h" }': (
+                is_programme and self.events is None
+            ),
+            "needs a broadcast no longer than its events": is_programme
+            and any(each.duration_s < self.broadcast_s for each in self.event_tables),
+            "needs a broadcast of at most 10min, to divide each half hour": self.control == CYCLING
+            and self.broadcast_s > _LONGEST_CYCLING_STEP_S,
         }
         for reason, holds in reasons.items():
             if holds and self.control != RANDOMIZED:

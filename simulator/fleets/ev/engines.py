@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 BLOCK = 1024
 _TICKS_PER_CAR = 5  # What a car's broadcast costs, in those of a chain load.
 
-STATE = ("session", "need", "slack", "wait", "on", "share", "paused")
+STATE = ("session", "need", "slack", "wait", "on", "share", "paused", "is_waiting")
 RECORD = ("on_ticks", "switches", "sessions", "withheld", "most_paused")
 ENERGIES = ("wanted_kwh", "unreachable_kwh", "spare")
 CAR_TYPE = np.dtype(
@@ -62,6 +62,8 @@ class Car(Load):
         self.kind, self.share = kind, WHOLE * self.on
         self.paused = self.most_paused = self.sessions = self.withheld = 0
         self.wanted_kwh = self.unreachable_kwh = 0.0
+        self.is_waiting = False
+        """Whether a timer holds it back, for as long as it has slack."""
         self.spare = 0.0
         """The part of `need` that was set aside to make up for a trip, beyond what was lost."""
 
@@ -105,7 +107,8 @@ class Car(Load):
         if not self.need:
             self.turn(on=False)
         elif not self.wait:
-            self.turn(on=uniform < self.broadcast.rule[self.on][self.slack])
+            waits = self.is_waiting and self.slack > 0
+            self.turn(on=uniform < self.broadcast.rule[self.on][self.slack] and not waits)
             self.slack -= not self.on
             self.paused += not self.on
             self.wait = self.kind.timetable.slot
@@ -129,6 +132,18 @@ class Cars(IndividualLoads):
     """What both engines share. Energies and delays are of the sessions that have ended."""
 
     cohort: "CarModel"
+    _is_plain = False
+
+    def make_plain(self, allowance_c: float = 0.0) -> None:
+        self._is_plain = True
+
+    def obey_programme(self, held_off: np.ndarray | bool, offset_c: Floats | float) -> None:
+        self.put("is_waiting", np.broadcast_to(held_off, self.cohort.count))
+
+    def _charging(self, zeta: float) -> Floats:
+        """The chance of charging, by mode and slack. A plain charger always does."""
+        chances = self.cohort.rule.charging(zeta)
+        return np.ones_like(chances) if self._is_plain else chances
 
     @abstractmethod
     def put(self, name: str, values: np.ndarray) -> None:
@@ -183,7 +198,7 @@ class CarAgents(Agents, Cars):
         cohort, step = self.cohort, self.steps_done
         key = cohort.draws.key(Purpose.MOVE, step)
         self._kind.arrivals = cohort.arrivals(step)
-        self._broadcast.rule = cohort.rule.charging(zeta).tolist()
+        self._broadcast.rule = self._charging(zeta).tolist()
         self._broadcast.uniforms = uniforms(key, cohort.count).tolist()
         self._step_loads()
         return float(sum(car.share for car in self.present)) / (WHOLE * cohort.count)
@@ -210,7 +225,7 @@ class CompiledCars(Cars):
             self._busy,
             cohort.load.timetable.visits,
             cohort.arrivals(step),
-            cohort.rule.charging(zeta),
+            self._charging(zeta),
             cohort.load.timetable.slot,
             cohort.draws.key(Purpose.MOVE, step),
         )
@@ -293,7 +308,8 @@ def _charge_or_pause(car: Any, charging: Floats, uniform: float, slot: int) -> N
     if not car.need:
         _switch(car, False)
     elif not car.wait:
-        _switch(car, uniform < charging[car.on, car.slack])
+        waits = car.is_waiting and car.slack > 0
+        _switch(car, uniform < charging[car.on, car.slack] and not waits)
         car.slack -= 1 - car.on
         car.paused += 1 - car.on
         car.wait = slot

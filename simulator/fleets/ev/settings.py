@@ -9,6 +9,7 @@ from pydantic import model_validator
 
 from simulator.common.errors import InputError
 from simulator.common.fields import DAY_S, HOUR_S, AnyCase, Ranged, ranged
+from simulator.fleets.core.events import TIMER
 from simulator.fleets.core.fleet_table import Fleet, LoadClass
 from simulator.signals.settings import SessionSettings
 
@@ -21,6 +22,8 @@ _BROADCASTS_S = (2, HOUR_S)  # The mean field's memory grows as the broadcast sh
 
 class ElectricVehicle(Fleet):
     """Cars that pause their charging only while they can still be done before they leave."""
+
+    programmes = (TIMER,)
 
     design: Annotated[str, AnyCase] = "myopic"
     """The only one: each car weights ζ by its own slack."""

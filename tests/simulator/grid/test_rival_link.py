@@ -110,7 +110,6 @@ def test_priority_makes_up_for_agents_that_leave():
         (thermostats(control="setpoint", model="chain"), "real temperatures"),
         (thermostats(control="probability", engine="mean_field"), "commands single loads"),
         (thermostats(control="packetized", pin={"zeta": 1, "duration": "1min"}), "none to pin"),
-        (thermostats(control="priority", meter={"share": 0.1}), "reads every load"),
         (thermostats(control="priorty"), "Did you mean .?priority"),
     ],
 )

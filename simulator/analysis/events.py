@@ -1,0 +1,66 @@
+"""A fleet's events, measured as utilities report them: in kW a load, hour by hour."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simulator.common.arrays import Floats
+from simulator.common.fields import HOUR_S
+from simulator.grid.model import GridModel
+
+_HOURS_BEFORE, _HOURS_AFTER = 4, 4
+
+
+def event_figures(model: GridModel, name: str, change_mw: Floats) -> dict[str, Any]:
+    """Means over the events that have begun; nothing for a fleet without a table of events.
+
+    Parameters
+    ----------
+    change_mw
+        The fleet's power less its counterfactual's, at each broadcast.
+
+    Returns
+    -------
+    dict
+        `events`, with each one's local `start`, `end` and `shed_kwh` a load; `event_kw`, the relief
+        a load by hour, where hour 1 is an event's first and hour 0 the one before it;
+        `event_shed_kwh`; and `event_rebound_kw`, the most extra power in one of the hours after.
+    """
+    table = model.fleets[name].design.table
+    if table.events is None:
+        return {}
+    edges_s = table.broadcast_s * np.arange(change_mw.size + 1)
+    shed_kwh = np.r_[0, np.cumsum(-change_mw)] * 1000 / table.count * table.broadcast_s / HOUR_S
+    events = [each for each in model.authority.events[name] if each.start_s < edges_s[-1]]
+
+    def hourly_kw(from_s: float, hours: np.ndarray) -> "pd.Series[float]":
+        """Of the hours, counted from that time, that lie wholly within the run."""
+        ends_s = from_s + HOUR_S * np.array([hours - 1, hours])
+        first, last = np.interp(ends_s, edges_s, shed_kwh, left=np.nan, right=np.nan)
+        return pd.Series(last - first, hours)
+
+    def local(elapsed_s: float) -> str:
+        return (model.setup.start + pd.Timedelta(seconds=elapsed_s)).isoformat()
+
+    listed = [
+        {
+            "start": local(each.start_s),
+            "end": local(each.end_s),
+            "shed_kwh": np.diff(np.interp([each.start_s, each.end_s], edges_s, shed_kwh)).item(),
+        }
+        for each in events
+    ]
+    if not events:
+        return {"events": listed}
+    longest_h = int(np.ceil(max(each.table.duration_s for each in events) / HOUR_S))
+    around = np.arange(1 - _HOURS_BEFORE, longest_h + _HOURS_AFTER + 1)
+    after = np.arange(1, _HOURS_AFTER + 1)
+    by_hour = pd.DataFrame([hourly_kw(each.start_s, around) for each in events]).mean().dropna()
+    afterwards = pd.DataFrame([hourly_kw(each.end_s, after) for each in events]).mean().dropna()
+    return {
+        "events": listed,
+        "event_kw": {str(hour): kw for hour, kw in by_hour.items()},
+        "event_shed_kwh": pd.DataFrame(listed)["shed_kwh"].mean(),
+        "event_rebound_kw": max(0.0, -afterwards.min()) if afterwards.size else None,
+    }
