@@ -19,9 +19,27 @@ def design(
     zetas: Sequence[float] | None = None,
     extensions: Extensions | None = None,
 ) -> dict[str, Any]:
-    """For each fleet: its usable range of ζ, its margins, and its gains at each of `zetas`.
+    """Design a scenario's fleets without running it, as ``demand-dispatch design --json`` does.
 
-    This is what ``demand-dispatch design --json`` prints. The other arguments are as in `run`.
+    Parameters
+    ----------
+    scenario, overrides, extensions
+        As in `run`.
+    zetas
+        The constant broadcasts about which to linearize. By default, seven across each range.
+
+    Returns
+    -------
+    dict
+        Under ``["fleets"][NAME]``: the usable `zeta_range`, the `law` in words, `phase_margin_deg`
+        and `gain_margin_db` at ζ = 0, and `points`, with the margins and gains at each of `zetas`.
+        Gains are in shares of nameplate per unit of ζ.
+
+    Examples
+    --------
+    >>> pools = design("wind_pools", zetas=[0])["fleets"]["pools"]
+    >>> pools["stable"], round(pools["phase_margin_deg"])
+    (True, 50)
     """
     checked = load_scenario(scenario, overrides, extensions)
     return summarize(designs_of(checked, extensions or Extensions()), zetas)
