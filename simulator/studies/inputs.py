@@ -20,7 +20,7 @@ from simulator.signals.weather_source import (
     load_weather,
     settings_of,
 )
-from simulator.studies.cost import check_memory
+from simulator.studies.limits import check_memory
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,8 +18,8 @@ from simulator.fleets.core.threads import Threads, one_blas_thread
 from simulator.grid.model import GridModel
 from simulator.grid.setup import GridSetup, grid_setup
 from simulator.studies.inputs import Study
+from simulator.studies.limits import check_run
 from simulator.studies.result import Result
-from simulator.studies.timing import check_run
 
 ByFleet = float | Mapping[str, float] | None
 

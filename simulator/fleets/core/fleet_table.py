@@ -5,13 +5,13 @@ Reading a scenario imports this module, so it must not import numba or Mesa.
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, JsonValue, PlainValidator, TypeAdapter, field_validator, model_validator
 
-from controllers import NominalModel
+from controllers import DesignError, NominalModel
 from simulator.common.arrays import Floats, Integers
 from simulator.common.errors import InputError
 from simulator.common.fields import (
@@ -39,6 +39,8 @@ SamplingRate = Annotated[Number, Field(gt=0, le=1)]
 Zeta = Annotated[Number, Field(ge=-1e4, le=1e4)]
 
 RANDOMIZED = "randomized"
+MOST_CHAIN_STATES = 1 << 15
+"""The kernels hold a state in 16 bits, and borrow one of them."""
 _NARROWEST_ZETA = 1e-6
 _LONGEST_CYCLING_STEP_S = 600  # A third of a cycling switch's period.
 _FURTHEST_HZ = 5
@@ -95,6 +97,25 @@ class LoadClass:
     """How such loads are simulated. By default they are the Markov chain `model`, and no more."""
     facts: Mapping[str, Any] = field(default_factory=dict)
     """Entries for the fleet's summary. The sentences under `notes` are shown above the results."""
+
+
+@dataclass(frozen=True)
+class Workload:
+    """What one class of a fleet costs to simulate, on one core of a laptop. It is rough.
+
+    The defaults are those of a Markov chain, rounded up from what the benchmark measures.
+    """
+
+    design_s: float
+    """To design its rule and law, and to find its opening state."""
+    design_remedy: str = "lower its classes"
+    broadcast_s: float = 2e-4
+    """At each broadcast, whatever the number of loads."""
+    tick_s: Mapping[str, float] = field(default_factory=lambda: {"agents": 5e-7, "compiled": 1e-9})
+    """For one load and one tick, by each engine that holds single loads."""
+    load_bytes: Mapping[str, float] = field(default_factory=lambda: {"agents": 500, "compiled": 40})
+    aggregate_engine: str = "counts"
+    """The best of the engines that cost the same for any number of loads."""
 
 
 class Channel(Table):
@@ -251,6 +272,31 @@ class Fleet(Table):
     @abstractmethod
     def load_class(self, values: Mapping[str, float]) -> LoadClass:
         """The class of loads whose numeric parameters have these values."""
+
+    def workload(self) -> Workload:
+        """What one class costs, from which a run that is too large is refused beforehand."""
+        load = self.load_class(self.class_values()[0])
+        chain = load.model.transition
+        if len(chain) > MOST_CHAIN_STATES:
+            raise DesignError(
+                f"the chain has {len(chain):,} states, and the most is {MOST_CHAIN_STATES:,}"
+            )
+        design_s = 0.3 + 2e-8 * len(chain) ** 3 + 7e-5 * int(np.count_nonzero(chain))
+        work = Workload(design_s, f"lower its classes, or its chain's {len(chain):,} states")
+        if load.load_model:  # As for an `OnOffModel`.
+            rates = {"agents": 1.5e-6, "compiled": 5e-8}, {"agents": 1500, "compiled": 150}
+            return Workload(design_s + 1, work.design_remedy, 5e-3, *rates, "mean_field")
+        if not (guards := load.guards):
+            return work
+        window = guards.window_steps
+        history_bytes = {"agents": 8 * window + 40, "compiled": window / 4 + 40}
+        return replace(
+            work,
+            design_s=design_s + 1 + 2e-3 * guards.memory_steps,
+            design_remedy=f"{work.design_remedy}, or shorten its guards",
+            tick_s={name: each + 4e-9 for name, each in work.tick_s.items()},
+            load_bytes={name: each + history_bytes[name] for name, each in work.load_bytes.items()},
+        )
 
     def load_classes(self) -> list[LoadClass]:
         return [self.load_class(values) for values in self.class_values()]

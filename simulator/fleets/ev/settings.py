@@ -10,7 +10,7 @@ from pydantic import model_validator
 from simulator.common.errors import InputError
 from simulator.common.fields import DAY_S, HOUR_S, AnyCase, Ranged, ranged
 from simulator.fleets.core.events import TIMER
-from simulator.fleets.core.fleet_table import Fleet, LoadClass
+from simulator.fleets.core.fleet_table import Fleet, LoadClass, Workload
 from simulator.signals.settings import SessionSettings
 
 if TYPE_CHECKING:
@@ -55,6 +55,15 @@ class ElectricVehicle(Fleet):
             load_model=CarModel,
             facts=self._facts(),
             timetable=timetable,
+        )
+
+    def workload(self) -> Workload:
+        return Workload(
+            design_s=0.8,
+            broadcast_s=7e-4,
+            tick_s={"agents": 1.5e-6, "compiled": 1e-8},
+            load_bytes={"agents": 1500, "compiled": 100},
+            aggregate_engine="mean_field",
         )
 
     def _facts(self) -> dict[str, Any]:

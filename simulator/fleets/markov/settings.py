@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from controllers import NominalModel, pool_model
 from simulator.common.fields import DAY_S, Number, Ranged, Seconds, ranged, whole_steps
-from simulator.fleets.core.fleet_table import ChainGuards, Fleet, LoadClass, SamplingRate
+from simulator.fleets.core.fleet_table import ChainGuards, Fleet, LoadClass, SamplingRate, Workload
 
 _MOST_SAMPLES_PER_DAY = 300  # Twice this many states; the design's cost grows as their cube.
 _ROUNDING_H, _ROUNDING_S = 1e-9, 1e-6
@@ -126,6 +126,9 @@ class Pool(ChainFleet):
         load = super().load_class(values)
         ages_h = np.linspace(0, 24, load.model.power.size // 2 + 1)[1:]
         return replace(load, ages_h=np.tile(ages_h, 2))
+
+    def workload(self) -> Workload:
+        return replace(super().workload(), design_remedy="lower its classes or gamma")
 
     @model_validator(mode="after")
     def _check_pool(self) -> Self:

@@ -11,8 +11,16 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_v
 
 from controllers import NominalModel, nominal_model_with_nature
 from simulator.common.fields import HOUR_S, AnyCase, Number, Ranged, Seconds, fold_name, ranged
-from simulator.fleets.core.fleet_table import Broadcast, ChainGuards, Fleet, LoadClass, SamplingRate
+from simulator.fleets.core.fleet_table import (
+    Broadcast,
+    ChainGuards,
+    Fleet,
+    LoadClass,
+    SamplingRate,
+    Workload,
+)
 from simulator.fleets.tcl.physics import LATTICE_POINTS, ThermalPhysics, Variety, WaterDraws
+from simulator.signals.weather import WARM_UP_S
 
 WEATHER = "weather"
 
@@ -153,6 +161,25 @@ class Thermostat(Fleet):
             min_off_steps=_steps_covering(self.min_off_s, step_s),
             nameplate_kw=values["heat_kw"] / values["cop"],
             design_c=design_c,
+        )
+
+    def workload(self) -> Workload:
+        """The density settles for some dozens of cycles, or through the days before the run."""
+        if self.model == "chain":
+            return Workload(design_s=0.8 + 2 * self.has_guards)
+        physics, steps = self.physics(self.class_values()[0]), WARM_UP_S / self.broadcast_s
+        if physics.is_steady:
+            drifts_c = (max(abs(physics.mean_drift_c(on)), 1e-12) for on in (0, 1))
+            cycle_steps = sum(physics.deadband_c / each for each in drifts_c) / self.physics_steps
+            steps = min(24 * cycle_steps, 1e5)
+        density_s = 3e-4 if self.varies_each else 4e-5
+        return Workload(
+            design_s=0.5 + steps * density_s,
+            design_remedy="lower its classes, or lengthen its broadcast",
+            broadcast_s=6e-4 + 2 * density_s,
+            tick_s={"agents": 1.5e-6, "compiled": 3e-9},
+            load_bytes={"agents": 1500, "compiled": 150},
+            aggregate_engine="mean_field",
         )
 
     def water_draws(self, values: Mapping[str, Any]) -> WaterDraws:

@@ -19,7 +19,7 @@ from simulator.scenario.values import plain
 from simulator.signals.signal import Signal
 from simulator.signals.source import SignalData, load_signal
 from simulator.signals.weather import Weather
-from simulator.studies import cost, timing
+from simulator.studies import limits
 from simulator.studies.inputs import Study, weather_of
 from simulator.studies.simulation import Simulation
 from simulator.studies.workers import PackedStudy, essence, seed_from
@@ -129,7 +129,7 @@ def plan_runs(
             study = Study(scenario, signals[settings], extensions, weather=weathers[both])
             clock_for(scenario, study.signal)
             if is_local:  # A cluster's machines may be larger than this one.
-                timing.check_run(scenario, study.signal)
+                limits.check_run(scenario, study.signal)
         studies.append((where, study))
         filled = scenario.as_table()
         values = {key: value_at(filled, key) for key in point} | named
@@ -158,8 +158,8 @@ def _replicates(study: Study, values: dict[str, Any], sweep: Sweep) -> Iterator[
     scenario, packed = study.scenario, PackedStudy.of(study)
     # Defaults are left out, so that a key added in a later release changes no seed.
     parameters = essence(scenario.model_dump(mode="json", by_alias=True, exclude_defaults=True))
-    time_s = SECONDS_PER_RUN + timing.running_s(scenario, clock_for(scenario, study.signal))
-    costs = cost.memory_bytes(scenario), time_s, timing.design_s(scenario)
+    size = limits.size_of(scenario, clock_for(scenario, study.signal))
+    costs = size.memory_bytes, SECONDS_PER_RUN + size.running_s, size.design_s
     for replicate in range(sweep.replicates):
         seed = seed_from(scenario.seed if sweep.paired else parameters, replicate)
         yield Run(values, replicate, seed, packed.fingerprint(seed), packed, *costs)

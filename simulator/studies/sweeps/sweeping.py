@@ -22,9 +22,16 @@ from simulator.scenario.loading import ScenarioSource, load_scenario, scenario_t
 from simulator.scenario.schema import Scenario, Sweep
 from simulator.signals.source import SignalData, SignalSource
 from simulator.signals.weather_source import WeatherSource
-from simulator.studies import cost, timing
+from simulator.studies import limits
 from simulator.studies.inputs import with_signal, with_weather
-from simulator.studies.sweeps.planning import Run, check_designs, checked_sweep, plan_runs
+from simulator.studies.sweeps.planning import (
+    SECONDS_PER_RUN,
+    Run,
+    check_designs,
+    checked_sweep,
+    plan_runs,
+    points,
+)
 from simulator.studies.sweeps.rows import sweep_summary, sweep_table
 from simulator.studies.workers import Workers, check_workers
 
@@ -114,23 +121,23 @@ def plan_sweep(
         raise InputError("sweep must be a table.")
     own = validate_table(Sweep, own_table, "sweep")
     varied = checked_sweep(own, over, replicates, paired, tables, overrides)
+    scenario = None
+    with suppress(InputError):  # It may be whole only with the swept keys, as a pin is with its ζ.
+        scenario = load_scenario(tables, extensions=extensions)
+    if scenario and not scheduler:  # Planning takes time too, so first see if there is any hope.
+        count = len(list(points(varied))) * varied.replicates
+        limits.check_sweep(scenario, count, count * SECONDS_PER_RUN / (workers or cpu_count()))
     runs, studies = plan_runs(
         tables, varied, data, weather_data, extensions or Extensions(), not scheduler
     )
-    try:
-        scenario = load_scenario(tables, extensions=extensions)
-    except InputError:  # It is whole only with the swept keys, as a pin is with its ζ.
-        scenario = load_scenario(runs[0].study.tables, extensions=extensions)
-    room = cost.usable_memory_bytes() // max(1, *(run.memory_bytes for run in runs))
+    scenario = scenario or load_scenario(runs[0].study.tables, extensions=extensions)
+    room = limits.usable_memory_bytes() // max(1, *(run.memory_bytes for run in runs))
     workers = max(1, int(min(workers or cpu_count(), room)))
     # Each design is tried here before any run starts, and is then made again by a worker.
     designs_s = sum({run.study.design: run.design_s for run in runs}.values())
     needed_s = designs_s + (designs_s + sum(run.time_s for run in runs)) / workers
-    if not scheduler and needed_s > scenario.time_limit_s:
-        raise InputError(
-            f"This sweep of {len(runs):,} runs {timing.over_time(needed_s, scenario.time_limit_s)} "
-            'Give it fewer values, a cheaper engine such as "counts", or --scheduler.'
-        )
+    if not scheduler:
+        limits.check_sweep(scenario, len(runs), needed_s)
     with one_blas_thread():
         check_designs(studies)
     scenario = scenario.model_copy(update={"sweep": varied})
