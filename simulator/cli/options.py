@@ -17,10 +17,18 @@ MOST_CORES = 4096
 
 Scenario = Annotated[str, Argument(help="A scenario file, or a bundled study's name: see `list`.")]
 Signal = Annotated[
-    str | None, Option(metavar="FILE", help="An operator's file, instead of the scenario's signal.")
+    list[str] | None,
+    Option(
+        metavar="FILE", help="An operator's file, instead of the scenario's signal. Repeatable."
+    ),
 ]
 Weather = Annotated[
-    str | None, Option(metavar="FILE", help="A weather file, instead of the scenario's weather.")
+    list[str] | None,
+    Option(metavar="FILE", help="A weather file, instead of the scenario's weather. Repeatable."),
+]
+Prices = Annotated[list[str] | None, Option(metavar="FILE", help="Energy prices. Repeatable.")]
+Emissions = Annotated[
+    list[str] | None, Option(metavar="FILE", help="CO₂ for each MWh of the grid. Repeatable.")
 ]
 Settings = Annotated[
     list[str] | None,
@@ -42,17 +50,23 @@ def overrides_of(settings: list[str] | None) -> dict[str, Any]:
 
 
 def checked_overrides(
-    scenario: str, settings: list[str] | None, signal: str | None = None, weather: str | None = None
+    scenario: str, settings: list[str] | None, **files: list[str] | None
 ) -> dict[str, Any]:
-    """As `overrides_of`. Call it before any slow import, so that a mistake is told at once."""
+    """As `overrides_of`, with the `files` of each table, such as ``signal``, as its key ``file``.
+
+    Call it before any slow import, so that a mistake is told at once.
+    """
     from simulator.scenario.loading import load_scenario
 
-    overrides = overrides_of(settings)
-    files: dict[str, Any] = {} if signal is None else {"signal.file": signal}
-    if weather is not None:
-        files |= {"weather.low_c": None, "weather.high_c": None, "weather.file": weather}
-    load_scenario(scenario, overrides | files)
+    overrides = with_files(overrides_of(settings), **files)
+    load_scenario(scenario, overrides)
     return overrides
+
+
+def with_files(overrides: dict[str, Any], **files: list[str] | None) -> dict[str, Any]:
+    """A weather file takes the place of a synthetic day."""
+    unset = {"weather.low_c": None, "weather.high_c": None} if files.get("weather") else {}
+    return unset | overrides | {f"{name}.file": paths for name, paths in files.items() if paths}
 
 
 @dataclass(frozen=True)

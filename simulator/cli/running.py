@@ -25,6 +25,8 @@ def run(
     scenario: options.Scenario,
     signal: options.Signal = None,
     weather: options.Weather = None,
+    prices: options.Prices = None,
+    emissions: options.Emissions = None,
     settings: options.Settings = None,
     out: options.Out = None,
     csv: options.Csv = False,
@@ -32,12 +34,14 @@ def run(
     threads: options.Threads = None,
 ) -> None:
     """Run a study, print its findings, and save its tables and report."""
-    overrides = options.checked_overrides(scenario, settings, signal, weather)
+    overrides = options.checked_overrides(
+        scenario, settings, signal=signal, weather=weather, prices=prices, emissions=emissions
+    )
 
     with terminal.importing():
         from simulator.studies.inputs import prepare
 
-    study = prepare(scenario, overrides, signal, None, weather)
+    study = prepare(scenario, overrides, None, None)
     destination = options.Destination(out, options.scenario_name(scenario), overwrite)
     check_destination(destination, study, csv)
 
@@ -85,6 +89,8 @@ def sweep(
     settings: options.Settings = None,
     signal: options.Signal = None,
     weather: options.Weather = None,
+    prices: options.Prices = None,
+    emissions: options.Emissions = None,
     workers: Annotated[
         int | None, Option(min=1, help="Local processes; by default one for each core.")
     ] = None,
@@ -104,10 +110,14 @@ def sweep(
     axes = {key: parse_values(text) for key, text in map(parse_assignment, over or [])}
     if len(axes) < len(over or []):
         raise InputError("--over names one key twice. Give all its values at once: KEY=V1,V2.")
-    overrides = options.overrides_of(settings)
-    plan = plan_sweep(
-        scenario, axes, replicates, overrides, signal, None, workers, scheduler, paired, weather
+    overrides = options.with_files(
+        options.overrides_of(settings),
+        signal=signal,
+        weather=weather,
+        prices=prices,
+        emissions=emissions,
     )
+    plan = plan_sweep(scenario, axes, replicates, overrides, None, None, workers, scheduler, paired)
     # Named by its content, so that the same sweep finds it again and another never does.
     content = digest([run.fingerprint for run in plan.runs])[:8]
     folder = user_path(out or options.RESULTS / f"{options.scenario_name(scenario)}-{content}")
@@ -132,19 +142,21 @@ def capacity(
     max_nrmse: Annotated[float, Option(help="The largest tracking error to accept.")] = 0.05,
     signal: options.Signal = None,
     weather: options.Weather = None,
+    prices: options.Prices = None,
+    emissions: options.Emissions = None,
     settings: options.Settings = None,
     as_json: options.Json = False,
 ) -> None:
     """Find how much of its band a fleet can carry, and the fleet that the whole band needs."""
-    overrides = options.checked_overrides(scenario, settings, signal, weather)
+    overrides = options.checked_overrides(
+        scenario, settings, signal=signal, weather=weather, prices=prices, emissions=emissions
+    )
 
     import simulator
     from simulator.reporting.capacity_findings import capacity_findings, capacity_notices
     from simulator.results.formats import json_text
 
-    answer = simulator.capacity(
-        scenario, overrides, fleet=fleet, max_nrmse=max_nrmse, signal=signal, weather=weather
-    )
+    answer = simulator.capacity(scenario, overrides, fleet=fleet, max_nrmse=max_nrmse)
     terminal.warn(capacity_notices(answer))
     if as_json:
         print(json_text(answer), end="")
@@ -163,6 +175,8 @@ def federate(
     ] = "60s",
     signal: options.Signal = None,
     weather: options.Weather = None,
+    prices: options.Prices = None,
+    emissions: options.Emissions = None,
     settings: options.Settings = None,
     out: options.Out = None,
     csv: options.Csv = False,
@@ -171,14 +185,16 @@ def federate(
 ) -> None:
     """Join a HELICS co-simulation, and follow its requests until the signal ends."""
     timeout_s = _timeout_s(timeout)
-    overrides = options.checked_overrides(scenario, settings, signal, weather)
+    overrides = options.checked_overrides(
+        scenario, settings, signal=signal, weather=weather, prices=prices, emissions=emissions
+    )
 
     from simulator.studies.federate import link, stepping, wiring
     from simulator.studies.inputs import prepare
     from simulator.studies.simulation import Simulation
 
     link.core_options(broker, timeout_s)
-    study = prepare(scenario, overrides, signal, None, weather)
+    study = prepare(scenario, overrides, None, None)
     if not (fleets := list(study.scenario.fleets)):
         raise InputError("The scenario has no fleet to federate.")
     keys = (
@@ -199,6 +215,8 @@ def view(
     fleet: Annotated[str | None, Option(metavar="NAME", help="By default the first.")] = None,
     signal: options.Signal = None,
     weather: options.Weather = None,
+    prices: options.Prices = None,
+    emissions: options.Emissions = None,
     settings: options.Settings = None,
     port: Annotated[
         int, Option(min=0, max=65_535, help="On 127.0.0.1; by default any that is free.")
@@ -206,7 +224,6 @@ def view(
     browser: Annotated[bool, Option("--open/--no-open", help="Open the page in a browser.")] = True,
 ) -> None:
     """Watch a fleet step by step in a browser, until Ctrl-C."""
-    from simulator.studies.inputs import with_signal, with_weather
     from simulator.studies.live.serving import serve
     from simulator.studies.live.watch import subject_of
 
@@ -215,8 +232,13 @@ def view(
         if browser and sys.stdout.isatty():
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
-    overrides, _ = with_signal(options.overrides_of(settings), signal)
-    overrides, _ = with_weather(overrides, weather)
+    overrides = options.with_files(
+        options.overrides_of(settings),
+        signal=signal,
+        weather=weather,
+        prices=prices,
+        emissions=emissions,
+    )
     terminal.end_with_the_terminal()
     serve(subject_of(scenario, overrides, fleet), port, announce)
 

@@ -19,7 +19,7 @@ from simulator.dispatch.rule import Authority
 from simulator.fleets.design import FleetDesign, battery_of
 from simulator.scenario.grid_tables import Battery, Fans
 from simulator.scenario.schema import Scenario
-from simulator.signals.signal import Signal
+from simulator.signals.signal import Rates, Signal
 from simulator.signals.source import grid_need_mw
 from simulator.signals.units import check_samples
 
@@ -92,6 +92,10 @@ class GridSetup:
     """What it does read ahead: `none`, a `forecast`, or the `perfect` truth."""
     is_bare: bool = False
     """Whether fleets and fans have been taken away, and their work falls to the others."""
+    price_per_mwh: Floats | None = None
+    """The mean price of energy over each tick, in the currency of [prices]."""
+    co2_kg_per_mwh: Floats | None = None
+    """The mean emission rate over each tick."""
     removed: frozenset[str] = frozenset()
     """Their names."""
 
@@ -170,7 +174,13 @@ class GridSetup:
         return scales
 
 
-def grid_setup(scenario: Scenario, signal: Signal, fleets: Sequence[FleetDesign] = ()) -> GridSetup:
+def grid_setup(
+    scenario: Scenario,
+    signal: Signal,
+    fleets: Sequence[FleetDesign] = (),
+    prices: Rates | None = None,
+    emissions: Rates | None = None,
+) -> GridSetup:
     clock, bands, authority = clock_for(scenario, signal), scenario.bands, scenario.authority
 
     def at_ticks(values: Floats) -> Floats:
@@ -186,4 +196,14 @@ def grid_setup(scenario: Scenario, signal: Signal, fleets: Sequence[FleetDesign]
     if foresight == "perfect":
         forecast_mw = need_mw
     start = signal.start.tz_convert(signal.time_zone)
-    return GridSetup(scenario, clock, start, fleets, need_mw, forecast_mw, foresight)
+    return GridSetup(
+        scenario,
+        clock,
+        start,
+        fleets,
+        need_mw,
+        forecast_mw,
+        foresight,
+        price_per_mwh=prices and prices.means(signal.start, clock.tick_s, clock.ticks),
+        co2_kg_per_mwh=emissions and emissions.means(signal.start, clock.tick_s, clock.ticks),
+    )

@@ -1,5 +1,6 @@
 """The tables and figures of a run, and of a sweep."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,6 +36,10 @@ class RunData:
     """A signal that came from Python, which has no file for the scenario to name."""
     given_weather: "pd.Series[Any] | pd.DataFrame | None" = field(default=None, kw_only=True)
     """Likewise the weather."""
+    given_rates: "Mapping[str, pd.Series[Any] | pd.DataFrame]" = field(
+        default_factory=dict, kw_only=True
+    )
+    """Likewise prices and emissions, by the name of their table."""
 
 
 @dataclass(frozen=True, eq=False)

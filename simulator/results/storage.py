@@ -17,14 +17,18 @@ from simulator.results.formats import json_text, write_csv
 from simulator.scenario.schema import FORMAT
 from simulator.scenario.toml_files import files_named
 from simulator.signals.signal import Signal
-from simulator.signals.source import SignalData, write_signal
-from simulator.signals.weather_source import write_weather
+from simulator.signals.source import SignalData, write_as_given, write_signal
 
 SCENARIO, REPORT, SIGNAL, SWEEP = "scenario.toml", "report.html", "signal.csv", "sweep.parquet"
 WEATHER = "weather.csv"
 SWEEP_FILES = (SUMMARY, SCENARIO, REPORT, SWEEP, "sweep.csv")
 
-_SAVED_INPUTS = {"signal": SIGNAL, "weather": WEATHER}
+_SAVED_INPUTS = {
+    "signal": SIGNAL,
+    "weather": WEATHER,
+    "prices": "prices.csv",
+    "emissions": "emissions.csv",
+}
 # What remains of [signal] once the signal has been read and saved in plain form.
 _KEYS_OF_A_SAVED_SIGNAL = ("kind", "demand_mw", "regulation_mw", "scale", "scale_to_mw")
 
@@ -38,7 +42,8 @@ def save_run(
     data: RunData, report: Mapping[str, bytes], folder: Path, csv: bool, overwrite: bool
 ) -> None:
     """`report` holds the report's files by name."""
-    with _saving(data, data.given_signal, data.given_weather, report, folder, overwrite) as scratch:
+    given = {"weather": data.given_weather, **data.given_rates}
+    with _saving(data, data.given_signal, given, report, folder, overwrite) as scratch:
         for name in TABLES:
             getattr(data, name).to_parquet(scratch / f"{name}.parquet", index=False)
             if csv:
@@ -52,8 +57,10 @@ def save_sweep(
     folder: Path,
     overwrite: bool,
     given_weather: SignalData | None = None,
+    given_rates: Mapping[str, SignalData] | None = None,
 ) -> None:
-    with _saving(data, given_signal, given_weather, report, folder, overwrite) as scratch:
+    given = {"weather": given_weather, **(given_rates or {})}
+    with _saving(data, given_signal, given, report, folder, overwrite) as scratch:
         data.table.to_parquet(scratch / SWEEP, index=False)
         write_csv(data.table, scratch / "sweep.csv")
 
@@ -80,7 +87,7 @@ def earlier_result(folder: Path, scenario: Mapping[str, Any]) -> Earlier:
 def _saving(
     data: RunData | SweepData,
     given_signal: Signal | None,
-    given_weather: SignalData | None,
+    given_tables: Mapping[str, SignalData | None],
     report: Mapping[str, bytes],
     folder: Path,
     overwrite: bool,
@@ -95,10 +102,12 @@ def _saving(
             write_signal(given_signal, scratch / SIGNAL)
             kept = {k: v for k, v in scenario["signal"].items() if k in _KEYS_OF_A_SAVED_SIGNAL}
             kept["time_zone"] = given_signal.time_zone  # The homes keep that clock too.
+            kept["peak_day"] = given_signal.is_peak_day
             scenario = {**scenario, "signal": {**kept, "file": SIGNAL}}
-        if given_weather is not None:
-            write_weather(given_weather, scratch / WEATHER)
-            scenario = {**scenario, "weather": {**scenario["weather"], "file": WEATHER}}
+        for table, given in given_tables.items():
+            if given is not None:
+                write_as_given(given, scratch / _SAVED_INPUTS[table])
+                scenario = {**scenario, table: {**scenario[table], "file": _SAVED_INPUTS[table]}}
         for table, name in _SAVED_INPUTS.items():
             if scenario.get(table, {}).get("file") == str(folder.resolve() / name):
                 scenario = {**scenario, table: {**scenario[table], "file": name}}

@@ -15,7 +15,12 @@ from simulator.scenario.grid_tables import (
     Generator,
     Resource,
 )
-from simulator.signals.settings import SignalSettings, WeatherSettings
+from simulator.signals.settings import (
+    EmissionSettings,
+    PriceSettings,
+    SignalSettings,
+    WeatherSettings,
+)
 
 FORMAT: Literal[1] = 1
 """The version of the scenario and result files that this release writes."""
@@ -72,6 +77,8 @@ class Scenario(Table):
     """A run or a sweep that is estimated to take longer is refused."""
     signal: SignalSettings = SignalSettings()
     weather: WeatherSettings | None = None
+    prices: PriceSettings | None = None
+    emissions: EmissionSettings | None = None
     bands: Bands = Bands()
     authority: SerializeAsAny[Authority] = Authority()
     fleets: dict[str, SerializeAsAny[Fleet]] = Field(default_factory=dict)

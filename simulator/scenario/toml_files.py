@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from simulator.common.errors import InputError, suggest
+from simulator.common.text import decode_text
 from simulator.scenario.values import plain, read_toml
-from simulator.signals.text import decode_text
 
 _MOST_BYTES = 1 << 20
 _QUOTED_PATH = re.compile(r'(\b(?:\w+_)?file\s*=\s*)"([^"\n]*\\[^"\n]*)"', re.IGNORECASE)

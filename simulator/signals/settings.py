@@ -1,4 +1,4 @@
-"""The scenario's tables for time series: [signal], [weather], and a fleet's sessions."""
+"""The scenario's tables for time series: the signal, weather, prices, emissions and sessions."""
 
 import datetime as dt
 import re
@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from simulator.common.errors import suggest
 from simulator.common.fields import DAY_S, HOUR_S, AnyCase, Number, Seconds, Table, Whole
-from simulator.signals.units import parse_unit
+from simulator.signals.units import emission_scale, parse_unit, price_scale
 
 Kind = Literal["wind", "net_load", "regulation", "outage"]
 
@@ -177,6 +177,9 @@ class SignalSettings(SeriesSettings):
     column: Label | None = None
     """A column's name, or a part that no other has. By default the one of this `kind`."""
 
+    less: Annotated[list[Label], BeforeValidator(_as_list)] | None = None
+    """Columns to subtract from `column`, such as `["wind_mw", "solar_mw"]`, giving net load."""
+
     forecast_column: Label | None = None
     """The column that forecasts `column`, or "none". By default the operator's own, if any."""
 
@@ -186,14 +189,19 @@ class SignalSettings(SeriesSettings):
 
     time_zone: Zone | None = None
     """The zone of the file's clock, such as "Europe/Berlin", or "UTC-08:00" for a clock without
-    daylight saving. By default what the file says, else the operator's zone, else UTC."""
+    daylight saving. By default what the file says, else the operator's zone, else UTC.
+    Where the stamps carry UTC or an offset, this is the homes' local zone."""
+
+    local_time_zone: Zone | None = None
+    """The homes' zone, if the file's clock is not theirs. Their habits, the peak day, plots,
+    `date`, `start` and `end` keep it. By default `time_zone`, or the file's own local column."""
 
     date: Annotated[str, BeforeValidator(_spell_day)] | None = None
     """The day of a file that gives only times of day. By default, a date in its title or name.
     Of a file with dates, only this day is read."""
 
     start: Moment | None = None
-    """The first time to use, on the file's own clock: "2014-11-18" or "2014-11-18 06:00"."""
+    """The first time to use, on the local clock: "2014-11-18" or "2014-11-18 06:00"."""
 
     end: Moment | None = None
     """The first time to leave out: a week from "2014-11-18" ends at "2014-11-25"."""
@@ -254,7 +262,7 @@ class WeatherSettings(SeriesSettings):
     """The column of outdoor temperature, if its name does not make that plain."""
 
     sun_column: Label | None = None
-    """The column of global horizontal irradiance, in W/m², or "none"."""
+    """The column of global horizontal irradiance, or "none"."""
 
     unit: Annotated[Literal["C", "F", "K"], BeforeValidator(_spell_unit)] | None = None
     """Of the temperatures. By default, what the file says."""
@@ -270,6 +278,9 @@ class WeatherSettings(SeriesSettings):
 
     sun_stamps: Annotated[Literal["instant", "begin", "end"], AnyCase] | None = None
     """Where a stamp lies in the interval that its sun is the mean of. By default the format's."""
+
+    sun_offset_h: Number | None = Field(default=None, ge=-3, le=3)
+    """Instead of `sun_stamps`: how long after its stamp the sun is measured, as PVGIS states."""
 
     max_gap_s: Seconds = Field(default=6 * HOUR_S, alias="max_gap", le=366 * DAY_S)
     """The longest time without a temperature that is interpolated (our assumption)."""
@@ -292,11 +303,92 @@ class SessionSettings(FileSettings):
     """The column of plug-in times."""
     departure: str | None = None
     """The column of plug-out times."""
+    duration: str | None = None
+    """Instead of `departure`: the column of the time for which each car stays plugged in."""
+    duration_unit: Literal["s", "min", "h"] | None = None
+    """Of durations that are plain numbers. By default what their label says."""
     energy: str | None = None
     """The column of energies."""
+    meter_start: str | None = None
+    """Instead of `energy`: the column of the meter's reading at plug-in."""
+    meter_stop: str | None = None
+    """The column of its reading at plug-out."""
     unit: Literal["Wh", "kWh", "MWh"] | None = None
     """By default what the file says, else kWh."""
     car: str | None = None
     """The column that tells cars apart."""
     time_zone: Zone | None = None
     """The homes' zone, for times that are marked as UTC or with an offset."""
+
+
+def _check_price_unit(unit: str) -> str:
+    if price_scale(unit) is None:
+        raise ValueError('must be a price of energy, such as "EUR/MWh", "$/kWh" or "ct/kWh"')
+    return unit
+
+
+def _check_emission_unit(unit: str) -> str:
+    if emission_scale(unit) is None:
+        raise ValueError('must be g, kg, t, lb or "short ton" per kWh or MWh, such as "lb/MWh"')
+    return unit
+
+
+class RateSettings(SeriesSettings):
+    """A series of so much per MWh."""
+
+    file: Files | None = None
+    """A file, relative to the scenario file, or a list of files that make one record."""
+
+    column: Label | None = None
+    """A column's name, or a part that no other has. By default the only one that fits."""
+
+    time_zone: Zone | None = None
+    """The zone of the file's clock. By default what the file says, else the signal's."""
+
+    start: Annotated[str, BeforeValidator(_spell_day)] | None = None
+    """The file's day on which the run begins, such as "2023-08-17". By default the signal's own."""
+
+    stamps: Annotated[Literal["begin", "end"], AnyCase] | None = None
+    """As in `[signal]`."""
+
+    missing: Annotated[list[Number], BeforeValidator(_as_list)] | None = None
+    """The numbers that mark a missing value. By default −9999 and ±99999."""
+
+    max_gap_s: Seconds | None = Field(default=None, alias="max_gap")
+    """As in `[signal]`."""
+
+
+class PriceSettings(RateSettings):
+    """The price of energy, which may be negative. Loads are price takers."""
+
+    unit: Annotated[str, AfterValidator(_check_price_unit)] | None = None
+    """Such as "EUR/MWh", "$/kWh" or "ct/kWh". By default what the file says, else per MWh."""
+
+    currency: Label | None = None
+    """The name that results give to money. By default what the file says. Nothing is exchanged."""
+
+
+class EmissionSettings(RateSettings):
+    """The CO₂ emitted for each MWh drawn from the grid."""
+
+    unit: Annotated[str, AfterValidator(_check_emission_unit)] | None = None
+    """g, kg, t, lb or "short ton", per kWh or MWh. By default what the file says, else kg/MWh."""
+
+    kind: Annotated[Literal["marginal", "average"], AnyCase] | None = None
+    """Whether the rate is that of one more MWh, or of all generation. By default as labelled."""
+
+
+class ColumnSettings(SeriesSettings):
+    """How to read a table of which every column is wanted."""
+
+    unit: Annotated[str, AfterValidator(parse_unit)] | None = None
+    """Of every column. By default what the file says."""
+
+    time_zone: Zone | None = None
+    """As in `[signal]`."""
+
+    stamps: Annotated[Literal["begin", "end"], AnyCase] | None = None
+    """As in `[signal]`."""
+
+    max_gap_s: Seconds | None = Field(default=None, alias="max_gap")
+    """As in `[signal]`."""

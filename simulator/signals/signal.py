@@ -1,4 +1,4 @@
-"""An evenly sampled record, with the account of where it came from."""
+"""Evenly sampled records, with the account of where each came from."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,6 +12,8 @@ from simulator.signals.units import MW, is_share
 
 DOUBT = "Check this: "
 """Begins a note which suggests a misreading. Reports show those prominently."""
+STAND_IN_DATE = "2000-01-01"
+"""The first day of a record that gives none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,7 @@ class Signal:
     """The time of the first sample, in UTC."""
     step_s: float
     time_zone: str
-    """The source's own clock, under a name that pandas accepts."""
+    """The homes' local clock, under a name that pandas accepts."""
     source: str
     column: str
     forecast_column: str | None = None
@@ -35,6 +37,10 @@ class Signal:
     """The unit in which the source was written, before conversion."""
     interpolated: Integers = field(default_factory=lambda: np.empty(0, int))
     """The indices of the `values` that the source lacks."""
+    unforecast: Integers = field(default_factory=lambda: np.empty(0, int), kw_only=True)
+    """The indices at which the source has no forecast, so that the day before stands in."""
+    is_peak_day: bool = field(default=False, kw_only=True)
+    """Whether `signal.peak_day` takes this record for the day of the system's peak."""
     synthetic: bool = False
     checksum: str | None = None
     """The SHA-256 of the input, which a synthetic signal does not have."""
@@ -65,14 +71,19 @@ class Signal:
         day = days[int(self.values.argmax())]
         first, last = np.flatnonzero(days == day)[[0, -1]].tolist()
         first = min(first, self.values.size - 2)  # A signal has at least two samples.
-        kept, filled = slice(first, max(last + 1, first + 2)), self.interpolated
+        kept = slice(first, max(last + 1, first + 2))
+
+        def within(indices: Integers) -> Integers:
+            return indices[(first <= indices) & (indices < kept.stop)] - first
+
         note = f"Only {day:%Y-%m-%d}, the day of the peak, is used (signal.peak_day)."
         return replace(
             self,
             values=self.values[kept],
             forecast=None if self.forecast is None else self.forecast[kept],
             start=times[first],
-            interpolated=filled[(first <= filled) & (filled < kept.stop)] - first,
+            interpolated=within(self.interpolated),
+            unforecast=within(self.unforecast),
             notes=(*self.notes, note),
         )
 
@@ -113,6 +124,51 @@ class Signal:
             "mean": float(measured.mean()),
             "max": float(measured.max()),
             "synthetic": self.synthetic,
+            "checksum": self.checksum,
+            "notes": list(self.notes),
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """Prices per MWh, or emissions in kg/MWh, that cover a study. Each holds for one step."""
+
+    values: Floats
+    """Evenly spaced and never NaN."""
+    start: pd.Timestamp
+    """When the first begins, in UTC on the study's calendar."""
+    step_s: float
+    column: str
+    currency: str | None = None
+    """Of prices, if it is known."""
+    kind: str | None = None
+    """Of emissions: "marginal" or "average", if it is known."""
+    source: str = ""
+    checksum: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def means(self, start: pd.Timestamp, step_s: float, count: int) -> Floats:
+        """The mean over each of `count` steps from `start`. Outside the record its ends hold."""
+        edges = ((start - self.start).total_seconds() + step_s * np.arange(count + 1)) / self.step_s
+        edges = edges.round(9)
+        first = np.floor(edges[:-1]).astype(int).clip(0, self.values.size - 1)
+        last = (np.ceil(edges[1:]).astype(int) - 1).clip(0, self.values.size - 1)
+        before = np.r_[0, np.cumsum(self.values)]
+        totals = before[last] + (edges[1:] - last) * self.values[last]
+        totals -= before[first] + (edges[:-1] - first) * self.values[first]
+        return np.where(first == last, self.values[first], totals / np.diff(edges))
+
+    def describe(self) -> dict[str, Any]:
+        """What was understood, ready for JSON."""
+        return {
+            "source": self.source,
+            "column": self.column,
+            "currency": self.currency,
+            "kind": self.kind,
+            "step_s": self.step_s,
+            "min": float(self.values.min()),
+            "mean": float(self.values.mean()),
+            "max": float(self.values.max()),
             "checksum": self.checksum,
             "notes": list(self.notes),
         }

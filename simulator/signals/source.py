@@ -1,4 +1,4 @@
-"""Where a study's signal comes from, and what it asks of the grid."""
+"""Where a study's signal, prices and emission rates come from, and what the grid needs."""
 
 import math
 import os
@@ -11,10 +11,10 @@ import pandas as pd
 
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
-from simulator.common.fields import DAY_S, validate_table
+from simulator.common.fields import DAY_S, HOUR_S, validate_table
 from simulator.signals import tables
-from simulator.signals.settings import SignalSettings
-from simulator.signals.signal import Signal
+from simulator.signals.settings import EmissionSettings, PriceSettings, SignalSettings
+from simulator.signals.signal import Rates, Signal
 from simulator.signals.units import MW, PER_UNIT
 
 SignalData = pd.Series | pd.DataFrame
@@ -23,7 +23,7 @@ SignalSource = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Signa
 
 _ROUND_DIGITS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 _LONG_S = 14 * DAY_S
-_FILE_KEYS = ("column", "forecast_column", "time_column", "where", "sheet", "unit")
+_FILE_KEYS = ("column", "less", "forecast_column", "time_column", "where", "sheet", "unit")
 
 
 def read_signal(source: SignalSource, **settings: Any) -> Signal:
@@ -49,10 +49,34 @@ def load_signal(settings: SignalSettings, data: SignalData | None = None) -> Sig
     return _scaled(synthetic_signal(settings), settings)
 
 
+def load_rates(
+    settings: PriceSettings | EmissionSettings, signal: Signal, data: SignalData | None = None
+) -> Rates:
+    """The prices or emission rates in `data` if given, else in `settings.file`, during `signal`."""
+    name = "prices" if isinstance(settings, PriceSettings) else "emissions"
+    if (source := settings.file if data is None else data) is None:
+        raise InputError(f"[{name}] needs a file. Set {name}.file, or give --{name} FILE.")
+    if isinstance(settings, PriceSettings):
+        parsed = tables.read(source, tables.prices(signal), settings)
+    else:
+        parsed = tables.read(source, tables.emission_rates(signal), settings)
+    return replace(
+        parsed.values, source=parsed.source, checksum=parsed.checksum, notes=parsed.notes
+    )
+
+
+def on_one_scale(signals: Sequence[Signal]) -> list[Signal]:
+    """Spans of one record, all at the scale that `scale_to_mw` gave to the highest."""
+    scale = min(signal.scale for signal in signals)
+    return [(signal.unscaled or signal).scaled(scale) for signal in signals]
+
+
 def _adapted(signal: Signal, settings: SignalSettings) -> Signal:
     is_chosen = settings.date or settings.start or settings.end or settings.duration_s
-    if settings.peak_day and not is_chosen and signal.values.size * signal.step_s > _LONG_S:
-        signal = signal.on_its_peak_day()
+    if settings.peak_day and not is_chosen:
+        if signal.values.size * signal.step_s > _LONG_S:
+            signal = signal.on_its_peak_day()
+        signal = replace(signal, is_peak_day=signal.values.size * signal.step_s <= 26 * HOUR_S)
     return _scaled(signal, settings)
 
 
@@ -88,6 +112,11 @@ def write_signal(signal: Signal, path: Path) -> None:
     if signal.forecast is not None:
         columns[f"{signal.kind} forecast ({unit})"] = signal.forecast
     pd.DataFrame(columns, signal.times).to_csv(path)
+
+
+def write_as_given(data: SignalData, path: Path) -> None:
+    """Weather, prices or emission rates that came from Python."""
+    tables.frame_of(data).to_csv(path, index=False)
 
 
 def grid_need_mw(signal: Signal, settings: SignalSettings) -> tuple[Floats, Floats | None]:

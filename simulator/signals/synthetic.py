@@ -121,7 +121,7 @@ def synthetic_signal(settings: SignalSettings) -> Signal:
         forecast=forecast,
         start=start,
         step_s=recipe.step_s,
-        time_zone=settings.time_zone or "UTC",
+        time_zone=settings.local_time_zone or settings.time_zone or "UTC",
         source="synthetic",
         column=f"synthetic {settings.kind}",
         forecast_column=None if forecast is None else "synthetic forecast",
@@ -133,7 +133,7 @@ def synthetic_signal(settings: SignalSettings) -> Signal:
 
 def _span(settings: SignalSettings, recipe: _Recipe) -> tuple[pd.Timestamp, int]:
     """The time of the first sample, and the number of samples."""
-    zone = find_zone(settings.time_zone or "UTC")
+    zone = find_zone(settings.local_time_zone or settings.time_zone or "UTC")
     day = settings.date or (_SUMMER_DAY if settings.season == "summer" else recipe.first_day)
     start = resolve_moment(settings.start or "00:00", day, zone)
     duration_s = settings.duration_s or recipe.duration_s

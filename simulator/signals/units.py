@@ -1,4 +1,4 @@
-"""Units of power and energy, how labels spell them, and the largest input that is read."""
+"""Units of power, energy, price and emissions, how labels spell them, and limits on input."""
 
 import re
 from typing import NamedTuple
@@ -62,6 +62,28 @@ _NUMERIC_MULTIPLES = {
 MAX_BYTES = 2 * 2**30
 MAX_SAMPLES = 64_000_000
 MAX_COLUMNS = 100_000
+
+_PER_ENERGY = r"(?<![a-z])([kmg])wh(?![a-z])"
+_CURRENCIES = (
+    "usd|eur|gbp|aud|cad|nzd|chf|dkk|nok|sek|pln|czk|huf|ron|bgn"
+    "|jpy|cny|krw|inr|brl|mxn|clp|zar|sgd"
+)
+_CURRENCY_NAMES = {
+    "€|euro": "EUR",
+    "£|pence": "GBP",
+    "円|yen": "JPY",
+    r"r\$": "BRL",
+    r"\$|dollar|¢": "$",
+}
+_HUNDREDTHS = r"¢|(?<![a-z])(c|cts?|(euro)?cents?|p|pence|[øöo]re|rp)\W*(€|eur|per)?\W*[km]wh"
+# A bare "ton" is refused: in US data it is 2,000 lb, and elsewhere 1,000 kg.
+_MASSES_KG = {
+    "short tons?": 907.18474,
+    "t|mt|tonnes?|metric tons?": 1e3,
+    "kg": 1.0,
+    "g|grams?": 1e-3,
+    "lbs?|pounds?": 0.45359237,
+}
 
 
 class Multiple(NamedTuple):
@@ -128,6 +150,31 @@ def scale_of(unit: str, interval_s: float) -> float:
     if is_energy(symbol):
         return float(multiple or 1) * _ENERGY_MWH[symbol] * HOUR_S / interval_s
     return float(multiple or 1) * (_POWER_MW | _SHARES)[symbol]
+
+
+def price_scale(text: str) -> float | None:
+    """The factor from a price in the unit that `text` mentions to one per MWh; None without one."""
+    text = _respelt(text).replace("_", " ")
+    if not (energy := re.search(_PER_ENERGY, text)):
+        return None
+    return (0.01 if re.search(_HUNDREDTHS, text) else 1) / _ENERGY_MWH[_SYMBOLS[energy[0]]]
+
+
+def currency_in(text: str) -> str | None:
+    """Its ISO code, or "$" for any dollar that is not named."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})", " ", text).casefold()
+    if code := re.search(rf"(?<![a-z])({_CURRENCIES})(?![a-z])", text):
+        return code[0].upper()
+    return next((name for sign, name in _CURRENCY_NAMES.items() if re.search(sign, text)), None)
+
+
+def emission_scale(text: str) -> float | None:
+    """The factor from a rate in the unit that `text` mentions to kg/MWh; None without one."""
+    text = re.sub(r"co[2₂] ?-?(eq?(?![a-z]))?", " ", _respelt(text).replace("_", " "))
+    for mass, size_kg in _MASSES_KG.items():
+        if found := re.search(rf"(?<![a-z])(?:{mass})\W*(?:of\W*)?(?:per\W*)?([kmg]wh)\b", text):
+            return size_kg / _ENERGY_MWH[_SYMBOLS[found[1]]]
+    return None
 
 
 def _respelt(label: str) -> str:

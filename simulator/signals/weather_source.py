@@ -5,7 +5,6 @@ Times are integer microseconds since 1970.
 
 import datetime as dt
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,6 @@ from simulator.signals.tables import (
     TYPICAL_LEAP_YEAR,
     TYPICAL_YEAR,
     WeatherRecord,
-    frame_of,
     frame_zone,
     shown,
     standard_offset,
@@ -107,10 +105,6 @@ def settings_of(data: SignalData) -> dict[str, Any]:
     zone = frame_zone(data)
     kept = {key: data.attrs[key] for key in _KEPT_WITH_A_FRAME if key in data.attrs}
     return ({"time_zone": zone} if zone else {}) | kept
-
-
-def write_weather(data: SignalData, path: Path) -> None:
-    frame_of(data).to_csv(path, index=False)
 
 
 def _synthetic(settings: WeatherSettings, signal: Signal) -> Weather:

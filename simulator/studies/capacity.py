@@ -44,6 +44,8 @@ def capacity(
     max_nrmse: float = 0.05,
     signal: SignalSource | None = None,
     weather: WeatherSource | None = None,
+    prices: SignalSource | None = None,
+    emissions: SignalSource | None = None,
     extensions: Extensions | None = None,
 ) -> dict[str, Any]:
     """The largest scale of its band that a fleet tracks within `max_nrmse` and its service bounds.
@@ -54,7 +56,7 @@ def capacity(
     """
     if not 0 < max_nrmse < 1:
         raise InputError(f"max_nrmse = {max_nrmse:g} must be above 0 and below 1.")
-    study = prepare(scenario, overrides, signal, extensions, weather)
+    study = prepare(scenario, overrides, signal, extensions, weather, prices, emissions)
     name = fleet_among(study.scenario.fleets, fleet)
     found, table = search(study, name, max_nrmse), study.scenario.fleets[name]
     sample = min(table.count, _LARGE_SAMPLE)

@@ -1,7 +1,7 @@
 """A checked scenario together with its signal: all that a run needs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,8 +11,15 @@ from simulator.fleets.extensions import Extensions
 from simulator.fleets.surroundings import Surroundings
 from simulator.scenario.loading import ScenarioSource, load_scenario
 from simulator.scenario.schema import Scenario
-from simulator.signals.signal import Signal
-from simulator.signals.source import SignalData, SignalSource, checked_source, load_signal
+from simulator.signals.signal import Rates, Signal
+from simulator.signals.source import (
+    SignalData,
+    SignalSource,
+    checked_source,
+    load_rates,
+    load_signal,
+)
+from simulator.signals.tables import frame_zone
 from simulator.signals.weather import Weather
 from simulator.signals.weather_source import (
     WeatherSource,
@@ -34,6 +41,10 @@ class Study:
     """The weather as it came, if from Python."""
     weather: Weather | None = None
     """If it has been read already, as for a worker that lacks the file."""
+    prices: Rates | None = None
+    emissions: Rates | None = None
+    given_rates: Mapping[str, SignalData] = field(default_factory=dict)
+    """Prices and emissions as they came, if from Python, by the name of their table."""
 
     @cached_property
     def surroundings(self) -> Surroundings:
@@ -70,6 +81,33 @@ def with_weather(
     return {**implied, **changes, "weather.file": None}, source
 
 
+def with_rates(
+    overrides: Mapping[str, Any] | None, prices: SignalSource | None, emissions: SignalSource | None
+) -> tuple[dict[str, Any], dict[str, SignalData]]:
+    """Like `with_signal`. The data are by the name of their table."""
+    changes, given = dict(overrides or {}), {}
+    for name, source in {"prices": prices, "emissions": emissions}.items():
+        if source is None:
+            continue
+        if isinstance(checked := checked_source(source, name), str | list):
+            changes[f"{name}.file"] = checked
+        else:
+            implied = {f"{name}.time_zone": zone} if (zone := frame_zone(checked)) else {}
+            changes, given[name] = {**implied, **changes, f"{name}.file": None}, checked
+    return changes, given
+
+
+def rates_of(
+    scenario: Scenario, signal: Signal, given: Mapping[str, SignalData]
+) -> tuple[Rates | None, Rates | None]:
+    """The prices and the emission rates during the signal."""
+    prices = scenario.prices and load_rates(scenario.prices, signal, given.get("prices"))
+    emissions = scenario.emissions and load_rates(
+        scenario.emissions, signal, given.get("emissions")
+    )
+    return prices, emissions
+
+
 def weather_of(scenario: Scenario, signal: Signal, data: SignalData | None) -> Weather | None:
     return None if scenario.weather is None else load_weather(scenario.weather, signal, data)
 
@@ -80,7 +118,10 @@ def prepare(
     signal: SignalSource | None,
     extensions: Extensions | None,
     weather: WeatherSource | None = None,
+    prices: SignalSource | None = None,
+    emissions: SignalSource | None = None,
 ) -> Study:
+    overrides, given_rates = with_rates(overrides, prices, emissions)
     overrides, weather_data = with_weather(overrides, weather)
     overrides, data = with_signal(overrides, signal)
     scenario = load_scenario(source, overrides, extensions)
@@ -90,4 +131,7 @@ def prepare(
     scenario = scenario.model_copy(update={"signal": settings})
     given = None if data is None else loaded
     felt = weather_of(scenario, loaded, weather_data)
-    return Study(scenario, loaded, extensions or Extensions(), given, weather_data, felt)
+    rates = rates_of(scenario, loaded, given_rates)
+    return Study(
+        scenario, loaded, extensions or Extensions(), given, weather_data, felt, *rates, given_rates
+    )

@@ -18,6 +18,8 @@ def run(
     *,
     signal: SignalSource | None = None,
     weather: WeatherSource | None = None,
+    prices: SignalSource | None = None,
+    emissions: SignalSource | None = None,
     extensions: Extensions | None = None,
     threads: int | None = None,
     progress: bool = False,
@@ -31,9 +33,11 @@ def run(
     overrides
         Values by dotted key, such as ``{"fleets.pools.count": 100_000}``. None removes a key.
     signal
-        An operator's file, or a pandas Series or DataFrame, instead of the scenario's signal.
+        A file, a list of files, or a pandas Series or DataFrame, instead of the scenario's signal.
     weather
         A weather file, or a frame such as `read_weather` gives, instead of the scenario's weather.
+    prices, emissions
+        Likewise: prices per MWh, and CO₂ in kg/MWh, unless the file or the scenario gives a unit.
     extensions
         Your own loads, designs and laws.
     threads
@@ -42,7 +46,14 @@ def run(
         Show a progress bar on standard error.
     """
     simulation = start(
-        scenario, overrides, signal=signal, weather=weather, extensions=extensions, threads=threads
+        scenario,
+        overrides,
+        signal=signal,
+        weather=weather,
+        prices=prices,
+        emissions=emissions,
+        extensions=extensions,
+        threads=threads,
     )
     return simulation.finish(progress)
 
@@ -53,8 +64,12 @@ def start(
     *,
     signal: SignalSource | None = None,
     weather: WeatherSource | None = None,
+    prices: SignalSource | None = None,
+    emissions: SignalSource | None = None,
     extensions: Extensions | None = None,
     threads: int | None = None,
 ) -> Simulation:
     """Set a study up, to be advanced by `Simulation.step`. Arguments are as in `run`."""
-    return Simulation(prepare(scenario, overrides, signal, extensions, weather), threads)
+    return Simulation(
+        prepare(scenario, overrides, signal, extensions, weather, prices, emissions), threads
+    )

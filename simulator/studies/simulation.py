@@ -235,7 +235,7 @@ def setup_of(study: Study) -> GridSetup:
     check_run(study.scenario, study.signal)
     with one_blas_thread():
         fleets = [study.design(name, table) for name, table in study.scenario.fleets.items()]
-    return grid_setup(study.scenario, study.signal, fleets)
+    return grid_setup(study.scenario, study.signal, fleets, study.prices, study.emissions)
 
 
 def result_of(model: GridModel, study: Study, threads: Threads, progress: bool = False) -> Result:
@@ -246,5 +246,12 @@ def result_of(model: GridModel, study: Study, threads: Threads, progress: bool =
     with one_blas_thread():
         data = collect(model, study.signal, study.surroundings.weather, reruns)
     return Result(
-        **vars(replace(data, given_signal=study.given_signal, given_weather=study.given_weather))
+        **vars(
+            replace(
+                data,
+                given_signal=study.given_signal,
+                given_weather=study.given_weather,
+                given_rates=study.given_rates,
+            )
+        )
     )

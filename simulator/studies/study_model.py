@@ -31,7 +31,7 @@ class StudyModel(GridModel):
 
     Parameters
     ----------
-    study, overrides, signal, weather, extensions
+    study, overrides, signal, weather, prices, emissions, extensions
         As in `simulator.run`.
     rng, seed
         Either is a seed instead of the scenario's, or a NumPy generator to draw one from. Without
@@ -65,6 +65,8 @@ class StudyModel(GridModel):
         seed: int | None = None,
         signal: SignalSource | None = None,
         weather: WeatherSource | None = None,
+        prices: SignalSource | None = None,
+        emissions: SignalSource | None = None,
         extensions: Extensions | None = None,
         **fleet_keys: Any,
     ) -> None:
@@ -77,7 +79,10 @@ class StudyModel(GridModel):
             raise InputError("Give either rng or seed, not both.")
         if (source := seed if rng is None else rng) is not None:
             changes["seed"] = _seed_from(source)
-        self.inputs, self._threads = prepare(study, changes, signal, extensions, weather), Threads()
+        self.inputs, self._threads = (
+            prepare(study, changes, signal, extensions, weather, prices, emissions),
+            Threads(),
+        )
         super().__init__(setup_of(self.inputs), self._threads)
         reporters: dict[str, Any] = {
             column: partial(_total, column=column) for column in _COLLECTED

@@ -20,7 +20,14 @@ from simulator.fleets.tcl.thermostat import Thermostat
 from simulator.scenario.annual_tables import Adequacy, Economics
 from simulator.scenario.grid_tables import RESOURCES, Frequency, Resource
 from simulator.scenario.schema import Scenario, Sweep
-from simulator.signals.settings import SessionSettings, SignalSettings, WeatherSettings
+from simulator.signals.settings import (
+    EmissionSettings,
+    PriceSettings,
+    SeriesSettings,
+    SessionSettings,
+    SignalSettings,
+    WeatherSettings,
+)
 
 PAGE = Path(__file__).parents[2] / "docs" / "keys.md"
 THERMOSTATS = {name: kind for name, kind in LOADS.items() if issubclass(kind, Thermostat)}
@@ -76,6 +83,10 @@ def meanings(kind):
 
 def section(heading, kind, without=None, default=default_of):
     inherited, meaning = keys_of(without) if without else {}, meanings(kind)
+
+    def is_about_a_layout(entry):
+        return entry[0] in keys_of(SeriesSettings)
+
     rows = [
         [
             f"`{key}`" + " †" * (tuple[float, float] in get_args(field.annotation)),
@@ -83,7 +94,7 @@ def section(heading, kind, without=None, default=default_of):
             allowed(field),
             " ".join(meaning[key].split()),
         ]
-        for key, field in keys_of(kind).items()
+        for key, field in sorted(keys_of(kind).items(), key=is_about_a_layout)
         if meaning[key] and (key not in inherited or field.default != inherited[key].default)
     ]
     return f"## {heading}\n\n{table(['Key', 'Default', 'Allowed', 'Meaning'], rows)}"
@@ -117,6 +128,8 @@ def keys_page():
             section("Top level", Scenario),
             section("`[signal]`", SignalSettings),
             section("`[weather]`", WeatherSettings),
+            section("`[prices]`", PriceSettings),
+            section("`[emissions]`", EmissionSettings),
             section("`[bands]`", Bands),
             section("`[fleets.NAME]`: every load", Fleet),
             section("`[fleets.NAME]`: pools, and chains of your own", ChainFleet, Fleet),

@@ -14,19 +14,23 @@ raise clauses that name keys of ``[signal]``, and `read` completes them for the 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic, TypeVar
 
 from simulator.common.errors import InputError
 from simulator.common.fields import keys_of
-from simulator.signals.settings import FileSettings
-from simulator.signals.tables.files import Given, Source, frame_of, frame_zone
+from simulator.signals.settings import EmissionSettings, FileSettings, PriceSettings
+from simulator.signals.signal import Rates, Signal
+from simulator.signals.tables.files import Given, Source, frame_of, frame_zone, read_bytes
 from simulator.signals.tables.power import read_power
+from simulator.signals.tables.series import read_columns, read_emission_rates, read_prices
 from simulator.signals.tables.sessions import read_sessions
 from simulator.signals.tables.stamps import TYPICAL_LEAP_YEAR, TYPICAL_YEAR
 from simulator.signals.tables.temperatures import WeatherRecord, read_thermostat_log, read_weather
 from simulator.signals.tables.zones import DAY, HOUR, SECOND, shown, standard_offset
 
 __all__ = [
+    "COLUMNS",
     "DAY",
     "HOUR",
     "POWER",
@@ -38,9 +42,12 @@ __all__ = [
     "WEATHER",
     "Given",
     "WeatherRecord",
+    "emission_rates",
     "frame_of",
     "frame_zone",
+    "prices",
     "read",
+    "read_bytes",
     "shown",
     "standard_offset",
 ]
@@ -74,6 +81,16 @@ POWER = Quantity("signal", read_power)
 WEATHER = Quantity("weather", read_weather)
 SESSIONS = Quantity("sessions", read_sessions)
 THERMOSTAT_LOG = Quantity("signal", read_thermostat_log)
+COLUMNS = Quantity("signal", read_columns)
+"""For a caller's own table, use ``dataclasses.replace(COLUMNS, table=NAME)``."""
+
+
+def prices(during: Signal) -> Quantity[PriceSettings, Rates]:
+    return Quantity("prices", partial(read_prices, signal=during))
+
+
+def emission_rates(during: Signal) -> Quantity[EmissionSettings, Rates]:
+    return Quantity("emissions", partial(read_emission_rates, signal=during))
 
 
 def read(given: Given, quantity: Quantity[Settings, Values], settings: Settings) -> Parsed[Values]:

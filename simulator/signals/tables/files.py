@@ -28,6 +28,7 @@ from python_calamine import CalamineWorkbook
 from simulator.common.arrays import Integers
 from simulator.common.errors import InputError
 from simulator.common.paths import user_path
+from simulator.common.text import WESTERN, as_utf8, encoding_of, lines_not_western
 from simulator.signals.settings import find_zone
 from simulator.signals.signal import DOUBT
 from simulator.signals.tables.cells import (
@@ -41,7 +42,6 @@ from simulator.signals.tables.cells import (
 )
 from simulator.signals.tables.stamps import read_stamp
 from simulator.signals.tables.vocabulary import listed
-from simulator.signals.text import WESTERN, as_utf8, encoding_of, lines_not_western
 from simulator.signals.units import MAX_BYTES, check_samples
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

@@ -151,7 +151,7 @@ def _header(cells: Cells, first: int) -> tuple[list[str], int]:
     units: list[str] = []
     for row in reversed(range(first)):
         texts = cells.row(row)
-        if not any(text.strip("-=") for text in texts):
+        if not any(text.strip("-=*") for text in texts):
             continue
         if not units and row and is_units(texts) and sum(map(bool, cells.row(row - 1))) > 1:
             units = texts

@@ -35,8 +35,11 @@ class Operator:
     stamps: Literal["begin", "end"] = "begin"
     net_load: str | None = None
     """A pattern for the column that stands in for net load, where the operator gives none."""
+    price_unit: str | None = None
+    emission_unit: str | None = None
 
 
+_AVERT_REGIONS = "ca|cent|fl|midw|ma|ncsc|ne|nw|ny|rm|se|sw|te|tn"
 _PACIFIC = "America/Los_Angeles"
 
 OPERATORS = (
@@ -73,7 +76,27 @@ OPERATORS = (
     Operator("EIA", (r"^period$", r"^(respondent|fromba|subba)( code)?$"), "UTC", stamps="end"),
     Operator("EIA", (r"^ba$", r"^utc time$", r"^local date$"), "UTC", MW, False, "end"),
     Operator("AEMO", (r"\bnemp world\b",), "UTC+10:00", MW, True, "end"),
-    Operator("AEMO", (r"^settlementdate$", r"^totaldemand$"), "UTC+10:00", MW, True, "end"),
+    Operator(
+        "AEMO",
+        (r"^settlementdate$", r"^totaldemand$"),
+        "UTC+10:00",
+        MW,
+        True,
+        "end",
+        price_unit="AUD/MWh",
+    ),
+    Operator(
+        "ERCOT",
+        (r"^settlement ?point ?price$", r"^delivery ?date$"),
+        "America/Chicago",
+        day_first=False,
+        price_unit="USD/MWh",
+    ),
+    # EPA's marginal rates, by region and hour of the year, as NREL's REopt tabulates them.
+    Operator("AVERT", (r"\bavert\b",), emission_unit="lb/kWh"),
+    Operator(
+        "AVERT", (r"^month$", r"^timestamp$", rf"^({_AVERT_REGIONS})$"), emission_unit="lb/kWh"
+    ),
 )
 _ANY_OPERATOR = r"\b(bpa|caiso|ercot|pjm|miso|spp|nyiso|iso ?ne|ieso|aeso)\b"
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from simulator.common.arrays import Floats
+from simulator.common.arrays import Floats, Integers
 from simulator.common.errors import InputError
 from simulator.common.fields import HOUR_S, format_duration
 from simulator.signals.settings import Kind, SignalSettings, find_zone, resolve_moment
@@ -16,17 +16,23 @@ from simulator.signals.tables.cells import Cells
 from simulator.signals.tables.files import Source
 from simulator.signals.tables.operators import recognize
 from simulator.signals.tables.power_columns import (
+    PowerColumns,
     check_is_power,
     choose_columns,
     stated_unit,
     taken_as_wind,
 )
 from simulator.signals.tables.samples import (
+    FOREVER,
     Samples,
     Span,
     even_times,
     filled_in,
     in_order,
+    is_placeholder,
+    joined_samples,
+    longest_gap,
+    note_spikes,
     without_markers,
     without_strays,
 )
@@ -34,7 +40,7 @@ from simulator.signals.tables.stamps import read_stamp
 from simulator.signals.tables.table import Search, TimeTable
 from simulator.signals.tables.timeline import TimeReader
 from simulator.signals.tables.vocabulary import find_label, listed
-from simulator.signals.tables.zones import SECOND, commonest_step
+from simulator.signals.tables.zones import DAY, SECOND, commonest_step, to_local, zone_with_offsets
 from simulator.signals.units import (
     MW,
     PER_UNIT,
@@ -47,7 +53,8 @@ from simulator.signals.units import (
 
 _LARGEST_LIKELY_MW = 200_000  # Our assumption: about the peak of the largest operators.
 
-_FOREVER = 2**62
+_MOST_FILLERS = 1 / 20  # An hour of a day, and a stamp at each end of it.
+_LONG_RECORD = 14 * DAY
 _LARGEST_SHARE = 1.001  # Rounding may take a regulation signal just past 1.
 _LARGEST_MW = 1e9
 
@@ -58,22 +65,32 @@ class Extract:
 
     times: TimeReader
     columns: list[tuple[str, Floats]]
-    """The signal, and then any forecast; or else a column for each day."""
+    """The signal, and then those that go with it; or else a column for each day."""
     kind: Kind | None
     unit: str | None
     """As the file, or else its operator, gives it."""
-    forecast_unit: str | None = None
+    chosen: PowerColumns | None = None
+    units: dict[str, str | None] = field(default_factory=dict)
+    """Of the other columns, where their labels give one."""
     days: dict[str, int] = field(default_factory=dict)
     """The day that heads each column, if days do."""
 
 
 @dataclass(frozen=True, eq=False)
+class _Term:
+    samples: Samples
+    unit: str | None
+    """If it is not the signal's."""
+
+
+@dataclass(frozen=True, eq=False)
 class TimedPower:
     values: Samples
-    forecast: Samples | None
+    forecast: list[_Term]
+    """The forecast, and then what is subtracted from it. Empty if there is none."""
+    less: list[_Term]
     kind: Kind | None
     unit: str | None
-    forecast_unit: str | None
     is_whole_date: bool
     """Whether `signal.date` has been used up, and so is not a day to cut out."""
     sheet: str
@@ -104,46 +121,47 @@ def extract_from(
         return table.numbers(label, settings.decimal, notes, largest)
 
     if days := _days_across(times):
+        if settings.less:
+            raise InputError("it has a column for each day, and so none for signal.less")
         unit = unit_of(table.time_label)
         return Extract(times, [(day, numbers(day, unit)) for day in days], kind, unit, days=days)
-    choice = choose_columns(table, settings, kind, operator, notes, takes_any_name)
-    unit, forecast_unit = unit_of(choice.column), None
+    choice = choose_columns(table, settings, kind, operator, file_name, notes, takes_any_name)
+    unit = unit_of(choice.column)
     if not settings.unit:
         check_is_power(table, choice, unit, notes)
+    others = filter(None, (choice.forecast, *choice.less, *choice.forecast_less))
+    units = {label: unit_of(label) if units_in(label) else None for label in others}
+    for label in choice.less if not settings.unit else ():
+        check_is_power(table, replace(choice, column=label), units[label] or unit, notes)
     columns = [(choice.column, numbers(choice.column, unit))]
-    if choice.forecast:
-        forecast_unit = unit_of(choice.forecast) if units_in(choice.forecast) else None
-        columns.append((choice.forecast, numbers(choice.forecast, forecast_unit or unit)))
-    return Extract(times, columns, choice.kind, unit, forecast_unit)
+    columns += [(label, numbers(label, own or unit)) for label, own in units.items()]
+    return Extract(times, columns, choice.kind, unit, choice, units)
 
 
 def timed(extract: Extract) -> TimedPower:
-    table, forecast = extract.times.table, None
-    if extract.days:
+    table, chosen = extract.times.table, extract.chosen
+    forecast, less = [], []
+    if chosen is None:
         samples = _day_by_day(extract)
     else:
         (label, values), *others = extract.columns
         line = extract.times.timeline(_has_value(values), any_day=extract.kind == "regulation")
         samples = Samples(line.utc, values[line.rows], line.zone, label)
-        for label, values in others:
-            forecast = replace(samples, values=values[line.rows], label=label)
-    about = extract.kind, extract.unit, extract.forecast_unit
-    return TimedPower(samples, forecast, *about, not table.stamps.dates.any(), table.cells.sheet)
-
-
-def joined_samples(parts: list[Samples]) -> Samples:
-    if len(parts) == 1:
-        return parts[0]
-    parts = sorted(parts, key=lambda part: part.utc[:1].tolist())
-    utc, values = (np.concatenate([getattr(p, name) for p in parts]) for name in ("utc", "values"))
-    return replace(parts[0], utc=utc, values=values)
+        terms = {
+            label: _Term(Samples(line.utc, each[line.rows], line.zone, label), extract.units[label])
+            for label, each in others
+        }
+        less = [terms[label] for label in chosen.less]
+        if chosen.forecast:
+            forecast = [terms[label] for label in (chosen.forecast, *chosen.forecast_less)]
+    is_whole_date, sheet = not table.stamps.dates.any(), table.cells.sheet
+    return TimedPower(samples, forecast, less, extract.kind, extract.unit, is_whole_date, sheet)
 
 
 def _has_value(values: Floats) -> np.ndarray:
-    """As evidence of the clock. Some operators fill the hour that spring skips with zeros."""
-    has_value = ~np.isnan(values)
-    is_filler = values == 0
-    return has_value & ~is_filler if is_filler.mean() <= 1 / 24 else has_value
+    """As evidence of the clock. The hour that spring skips may hold zeros, or such as −9999."""
+    has_value, is_filler = ~np.isnan(values), is_placeholder(values)
+    return has_value & ~is_filler if is_filler.mean() <= _MOST_FILLERS else has_value
 
 
 def _note_overruled_unit(label: str, unit: str, notes: list[str]) -> None:
@@ -191,6 +209,8 @@ def _day_by_day(extract: Extract) -> Samples:
 def read_power(source: Source, settings: SignalSettings) -> Signal:
     """Unless `settings.kind` was set, the file decides it. The caller adds source and notes."""
     kind = settings.kind if "kind" in settings.model_fields_set else None
+    if settings.less and kind is None:
+        kind = "net_load"
     settings = settings.model_copy(update={"time_zone": settings.time_zone or source.zone})
     search, notes = Search(settings.sheet, settings.time_column, settings.column), source.notes
 
@@ -209,31 +229,44 @@ def _signal_of(extracts: list[Extract], settings: SignalSettings, notes: list[st
     parts = [timed(extracts.pop(0)) for _ in range(len(extracts))]
     _check_one_series(parts)
     first, values = parts[0], joined_samples([part.values for part in parts])
+    values = replace(values, zone=settings.local_time_zone or _common_zone(parts))
     span = _span(settings, values, first.is_whole_date)
     row_times = span.cut(values.utc)
     values = in_order(without_markers(values, settings.missing, notes), span, notes)
     kind, unit = _kind_and_unit(first, values, settings, notes)
     values = values if is_energy(unit) else without_strays(values, notes)
+    if kind in ("wind", "net_load") and settings.missing != []:
+        note_spikes(values, span, notes)
     times, step = even_times(values, span, is_energy(unit), notes)
     _check_sparse(commonest_step(row_times), step, unit, notes)
     series, is_filled = filled_in(values, times, settings.max_gap_s)
     series *= scale_of(unit, step / SECOND)
+
+    def tidied(terms: tuple[_Term, ...], missing: list[float] | None) -> Samples:
+        """One column of every part, in MW."""
+        each = []
+        for term in terms:
+            samples = without_markers(term.samples, missing, notes)
+            in_mw = scale_of(term.unit or unit, step / SECOND) * samples.values
+            each.append(replace(samples, values=in_mw, zone=values.zone))
+        samples = joined_samples(each)
+        if np.isnan(samples.values).all():
+            return samples.at(np.zeros(0, int))
+        samples = in_order(samples, span, [])
+        return samples if is_energy(unit) else without_strays(samples, [])
+
+    for terms in zip(*(part.less for part in parts), strict=True):
+        if not (column := tidied(terms, settings.missing)).utc.size:
+            raise InputError(f"the column {column.label!r} has no values")
+        subtracted, is_guessed = filled_in(column, times, settings.max_gap_s)
+        series, is_filled = series - subtracted, is_filled | is_guessed
     _check_size(series, unit)
-    if -_FOREVER < span.start <= times[0] - step or times[-1] + step < span.end < _FOREVER:
+    if -FOREVER < span.start <= times[0] - step or times[-1] + step < span.end < FOREVER:
         covered = " to ".join(values.when(time) for time in times[[0, -1]])
         notes.append(f"Of the span that was asked for, the signal covers only {covered}.")
-    forecast = None
-    if forecasts := [part.forecast for part in parts if part.forecast]:
-        remedy = ', or set signal.forecast_column = "none"'
-        expected = without_markers(joined_samples(forecasts), settings.missing, notes)
-        expected = in_order(expected, span, [])
-        expected = expected if is_energy(unit) else without_strays(expected, [])
-        forecast, is_guessed = filled_in(expected, times, settings.max_gap_s, remedy)
-        forecast *= scale_of(first.forecast_unit or unit, step / SECOND)
-        if is_guessed.any():
-            notes.append(
-                f"Missing samples of the forecast were interpolated: {is_guessed.sum():,}."
-            )
+    forecasts = zip(*(part.forecast for part in parts if part.forecast), strict=False)
+    expected = [tidied(terms, settings.missing) for terms in forecasts]
+    forecast, unforecast = _forecast(expected, times, series, settings, notes)
     return Signal(
         kind=kind,
         values=series,
@@ -242,16 +275,65 @@ def _signal_of(extracts: list[Extract], settings: SignalSettings, notes: list[st
         step_s=step / SECOND,
         time_zone=values.zone,
         source="",
-        column=values.label,
-        forecast_column=forecasts[0].label if forecasts else None,
+        column=" − ".join([values.label, *(term.samples.label for term in first.less)]),
+        forecast_column=None if forecast is None else " − ".join(each.label for each in expected),
         unit=unit,
         interpolated=np.flatnonzero(is_filled),
+        unforecast=unforecast,
     )
+
+
+def _forecast(
+    terms: list[Samples], times: Integers, truth: Floats, settings: SignalSettings, notes: list[str]
+) -> tuple[Floats | None, Integers]:
+    """The first term less the others, and the indices at which the day before stands in for it."""
+    step, nowhere = int(times[1] - times[0]), np.empty(0, int)
+    if not terms:
+        return None, nowhere
+    if not all(Span(int(times[0]), int(times[-1]) + step).holds(t.utc).any() for t in terms):
+        doubt = DOUBT * bool(settings.forecast_column)
+        notes.append(f"{doubt}{terms[0].label!r} is blank in this span, so no forecast is used.")
+        return None, nowhere
+    # A few days' study would mean little without its forecast, but years of it always have gaps.
+    max_gap_s = FOREVER if times[-1] - times[0] > _LONG_RECORD else settings.max_gap_s
+    remedy = ', or set signal.forecast_column = "none"'
+    filled = [filled_in(term, times, max_gap_s, remedy) for term in terms]
+    forecast = filled[0][0] - sum(values for values, _ in filled[1:])
+    is_guessed = np.any([is_filled for _, is_filled in filled], axis=0)
+    runs = np.cumsum(~is_guessed)
+    gaps = np.bincount(runs, is_guessed)[runs] * step
+    unforecast = np.flatnonzero(is_guessed & (gaps > longest_gap(step, settings.max_gap_s)))
+    if unforecast.size:
+        forecast[unforecast] = truth[(unforecast - max(DAY // step, 1)).clip(0)]
+        notes.append(
+            f"The forecast lacks {unforecast.size:,} samples, first at "
+            f"{terms[0].when(times[unforecast[0]])}. The day before stands in for those."
+        )
+    if count := int(is_guessed.sum()) - unforecast.size:
+        notes.append(f"Missing samples of the forecast were interpolated: {count:,}.")
+    return forecast, unforecast
+
+
+def _common_zone(parts: list[TimedPower]) -> str:
+    """Files of winter and of summer may each show only one offset of a clock that has two."""
+    zones = [part.values.zone for part in parts]
+    if len(set(zones)) == 1:
+        return zones[0]
+    parts = sorted(parts, key=lambda part: part.values.utc[:1].tolist())
+    ends = [(part.values.utc[[0, -1]], part.values.zone) for part in parts]
+    offset_s = np.concatenate([(to_local(utc, zone) - utc) / SECOND for utc, zone in ends])
+    named = next((zone for zone in zones if "/" in zone), None)
+    zone = zone_with_offsets(np.concatenate([utc for utc, _ in ends]), offset_s, named)
+    if "/" not in zone:
+        raise InputError(
+            f"its parts keep different clocks: {listed(dict.fromkeys(zones))}. Set signal.time_zone"
+        )
+    return zone
 
 
 def _check_one_series(parts: list[TimedPower]) -> None:
     labels = {part.values.label.casefold(): part.values.label for part in parts}
-    if len({(part.kind, part.unit, part.values.zone) for part in parts}) > 1 or (
+    if len({(part.kind, part.unit) for part in parts}) > 1 or (
         len(labels) > 1 and not parts[0].is_whole_date
     ):
         if len(sheets := dict.fromkeys(part.sheet for part in parts)) > 1:
@@ -275,8 +357,8 @@ def _span(settings: SignalSettings, samples: Samples, is_whole_date: bool) -> Sp
     cuts_a_day = settings.date and not is_whole_date
     start_text = settings.start or ("00:00" if cuts_a_day else None)
     end_text = settings.end or ("24:00" if cuts_a_day and not settings.duration_s else None)
-    start = moment(start_text) if start_text else -_FOREVER
-    end = moment(end_text) if end_text else _FOREVER
+    start = moment(start_text) if start_text else -FOREVER
+    end = moment(end_text) if end_text else FOREVER
     if settings.duration_s:
         end = min(end, (start if start_text else first) + round(settings.duration_s * SECOND))
     if end <= start:

@@ -1,7 +1,7 @@
 """Which columns hold a power and its forecast, and in what unit."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from simulator.common.errors import InputError
 from simulator.signals.settings import Kind, SignalSettings
@@ -41,9 +41,64 @@ class PowerColumns:
     forecast: str | None
     kind: Kind | None
     """None if neither the user nor the label says."""
+    less: tuple[str, ...] = ()
+    forecast_less: tuple[str, ...] = ()
+    """What to subtract from the forecast, if that too is of gross demand."""
 
 
 def choose_columns(
+    table: TimeTable,
+    settings: SignalSettings,
+    kind: Kind | None,
+    operator: Operator,
+    file_name: str,
+    notes: list[str],
+    takes_any_name: bool,
+) -> PowerColumns:
+    less = tuple(find_label(name, table.columns, "signal.less") for name in settings.less or ())
+    others = replace(table, columns={k: at for k, at in table.columns.items() if k not in less})
+    if len(set(less)) < len(less) or (settings.column or "").casefold() in map(str.casefold, less):
+        raise InputError("signal.less names one column twice, or names signal.column itself")
+    chosen = _chosen(others, settings, kind, operator, notes, takes_any_name)
+    subject = _subject_in(table, chosen.column)
+    if less:
+        if subject == "net_load":
+            notes.append(f"{DOUBT}{chosen.column!r} looks net already, yet signal.less is set.")
+        return replace(chosen, less=less, forecast_less=_forecast_less(table, chosen, less, notes))
+    titles = words(" ".join([file_name, table.time_label, *table.title])[:2000])
+    is_titled_net = re.search(vocabulary.SUBJECTS["net_load"], titles)
+    if is_titled_net and subject == GROSS_LOAD and not settings.column:
+        raise InputError(
+            f"its title or name says net demand, but it holds only {chosen.column!r}, which looks "
+            f"like total demand. To use that all the same, set signal.column = {chosen.column!r}"
+        )
+    return chosen
+
+
+def _forecast_less(
+    table: TimeTable, chosen: PowerColumns, less: tuple[str, ...], notes: list[str]
+) -> tuple[str, ...]:
+    """For each column that is subtracted, its own forecast; failing that, the column itself."""
+    if not chosen.forecast or _subject(chosen.forecast) == "net_load":
+        return ()
+
+    def stem(label: str) -> set[str]:
+        return {w for w in words(label).split() if not (_is_forecast(w) or w in ("actual", "day"))}
+
+    def forecast_of(label: str) -> str:
+        own = [f for f in table.numeric_labels() if _is_forecast(f) and stem(f) == stem(label)]
+        return own[0] if len(own) == 1 else label
+
+    labels = tuple(map(forecast_of, less))
+    if foreseen := [label for label in labels if label in less]:
+        notes.append(
+            f"The file has no forecast of {listed(foreseen)}, so their true values are subtracted "
+            f"from {chosen.forecast!r}. That forecast of net load is better than a real one."
+        )
+    return labels
+
+
+def _chosen(
     table: TimeTable,
     settings: SignalSettings,
     kind: Kind | None,
@@ -60,12 +115,12 @@ def choose_columns(
             )
         column = find_label(settings.column, table.columns, "signal.column")
     else:
-        column = _default_column(table, numeric, kind, operator)
+        column = _default_column(table, numeric, kind, operator, bool(settings.less))
     subject = _subject_in(table, column)
     if not (subject in _KINDS or settings.column or takes_any_name):
         raise NoColumn(f"{column!r} is not named as a signal")
     kind = kind or _KIND_OF.get(subject)
-    if kind == "net_load" and subject == GROSS_LOAD:
+    if kind == "net_load" and subject == GROSS_LOAD and not settings.less:
         notes.append(f"The column {column!r} is taken as net load, though it may be total demand.")
     elif kind and _KIND_OF.get(subject, kind) != kind:
         notes.append(
@@ -110,7 +165,11 @@ def check_is_power(
 
 
 def _default_column(
-    table: TimeTable, numeric: list[str], kind: Kind | None, operator: Operator
+    table: TimeTable,
+    numeric: list[str],
+    kind: Kind | None,
+    operator: Operator,
+    is_gross_wanted: bool,
 ) -> str:
     measured = [label for label in table.columns if not _is_forecast(label)]
     for wanted in [kind] if kind else _KINDS:
@@ -125,7 +184,7 @@ def _default_column(
     lone = [label for label in numeric if label in measured]
     loads = [label for label in lone if _subject(label) == GROSS_LOAD]
     has_wind = re.search(vocabulary.SUBJECTS["wind"], words(" ".join(table.columns)))
-    if len(loads) == 1 and kind in (None, "net_load") and not has_wind:
+    if len(loads) == 1 and kind in (None, "net_load") and (is_gross_wanted or not has_wind):
         return loads[0]
     if len(values := [label for label in lone if re.fullmatch(_VALUE, words(label))]) == 1:
         return values[0]
@@ -140,6 +199,7 @@ def _default_column(
     raise NoColumn(
         f"no column is clearly the one for {wanted_text}. Those with numbers: {listed(numeric)}. "
         + _REMEDY
+        + (", and any to subtract from it with signal.less" if loads and has_wind else "")
         + other_kind
     )
 

@@ -12,6 +12,8 @@ from simulator.signals.signal import DOUBT
 from simulator.signals.tables.zones import HOUR, SECOND, commonest_step, shown
 from simulator.signals.units import check_samples
 
+FOREVER = 2**62
+
 # All are our assumptions.
 _JITTER = 0.05  # The share of a step by which a stamp may miss its place.
 _GAP_SAMPLES, _LONGEST_GAP = 12, 2 * HOUR
@@ -30,6 +32,9 @@ _SMALL_MARKERS = (0, -1)
 _BEYOND_ANY_GRID = 1e19
 # Our assumptions: how many times the series' own large steps a marker is from its neighbours.
 _LEAP, _LEAP_OF_A_SMALL_MARKER = 3, 5
+# A spike is so many large steps from both neighbours, and this share of the series' size.
+_LEAP_OF_A_SPIKE, _LEAST_SPIKE = 3, 0.08
+_AROUND_A_SPIKE = np.array([-3 * HOUR, 3 * HOUR + 1])
 _MOST_STRAYS, _LONGEST_RUN_OF_STRAYS = 0.1, 3
 
 
@@ -114,13 +119,26 @@ def even_times(
     return np.arange(origin + step * first, origin + step * last + 1, step), step
 
 
+def joined_samples(parts: list[Samples]) -> Samples:
+    if len(parts) == 1:
+        return parts[0]
+    parts = sorted(parts, key=lambda part: part.utc[:1].tolist())
+    utc, values = (np.concatenate([getattr(p, name) for p in parts]) for name in ("utc", "values"))
+    return replace(parts[0], utc=utc, values=values)
+
+
+def longest_gap(step: int, max_gap_s: float | None) -> float:
+    """The longest time without a value that is interpolated."""
+    return min(_GAP_SAMPLES * step, _LONGEST_GAP) if max_gap_s is None else max_gap_s * SECOND
+
+
 def filled_in(
     samples: Samples, times: Integers, max_gap_s: float | None, remedy: str = ""
 ) -> tuple[Floats, np.ndarray]:
     """The values at those even times, and whether each had to be interpolated."""
     step = int(times[1] - times[0])
     places = _places(samples.utc, int(times[0]), step)
-    longest = min(_GAP_SAMPLES * step, _LONGEST_GAP) if max_gap_s is None else max_gap_s * SECOND
+    longest = longest_gap(step, max_gap_s)
     inner = np.flatnonzero(np.diff(places) > 1)
     lasts = np.r_[min(places[0] - 1, -1), places[inner], places[-1]]
     nexts = np.r_[places[0], places[inner + 1], max(places[-1] + 1, times.size)]
@@ -180,6 +198,11 @@ def _check_one_step(
         notes.append(f"For a while the resolution changes, and is interpolated: {change(row)}.")
 
 
+def is_placeholder(values: Floats) -> np.ndarray:
+    """Whether each is a number that files write where they have none, as in spring's lost hour."""
+    return pd.Series(values, copy=False).isin([*_MARKERS, *_SMALL_MARKERS]).to_numpy()
+
+
 def without_markers(samples: Samples, missing: list[float] | None, notes: list[str]) -> Samples:
     """Blank the values that mark a missing one: `missing`, or else such as −9999 out of place."""
     values = samples.values
@@ -212,6 +235,33 @@ def without_strays(samples: Samples, notes: list[str]) -> Samples:
         return samples
     notes.append(f"Extra rows between the regular times were dropped: {strays.size:,}.")
     return samples.at(offsets == 0)
+
+
+def note_spikes(samples: Samples, span: Span, notes: list[str]) -> None:
+    """Doubt a lone sample that stands out from the hours around it, since it may set a peak."""
+    samples = samples.at(span.holds(samples.utc))
+    values, steps = samples.values, np.diff(samples.values)
+    if values.size < 1 / _MOST_STRAYS:
+        return
+    sizes = np.abs(steps)
+    large_step = np.quantile(sizes[:1_000_000], min(0.99, 1 - 4 / sizes.size))
+    least = max(_LEAP_OF_A_SPIKE * large_step, _LEAST_SPIKE * np.abs(values).max())
+    turns = np.flatnonzero((sizes[:-1] > least) & (sizes[1:] > least))
+    spikes = []
+    for row in 1 + turns[np.abs(steps[turns] + steps[turns + 1]) < sizes[turns] / 3]:
+        around = values[slice(*np.searchsorted(samples.utc, samples.utc[row] + _AROUND_A_SPIKE))]
+        is_doubted = any(f"{samples.label!r}, {values[row]:g} is far" in note for note in notes)
+        if values[row] in (around.min(), around.max()) and not is_doubted:
+            spikes.append(row)
+    if spikes:
+        row = max(spikes, key=values.__getitem__)
+        before, spike, after = (f"{value:.10g}" for value in values[row - 1 : row + 2])
+        notes.append(
+            f"{DOUBT}{samples.label!r} has a spike of one sample at "
+            f"{samples.when(samples.utc[row])}: {before}, {spike}, {after}"
+            f"{f', and {len(spikes) - 1:,} more' if spikes[1:] else ''}. If it is a fault, set "
+            f"signal.missing = [{spike}]; if not, to []."
+        )
 
 
 def _markers_in(samples: Samples, notes: list[str]) -> list[float]:

@@ -29,6 +29,7 @@ _MONTHS = {
     for name in names.split(",")
 }
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zäç]*\.?"
+_NO_YEAR = 9999
 # Rarer spellings, and the common one that each is turned into.
 _RESPELLINGS = {
     r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일] ?(?:\(.\) ?)?": r"\1-\2-\3 ",
@@ -43,6 +44,7 @@ _RESPELLINGS = {
     r"(\d) ?[時时]": r"\1:00",
     r"^((?:19|20)\d\d[01]\d[0-3]\d)[-:]?([0-2]\d[0-5]\d(?:[0-5]\d)?)\b": r"\1 \2",
     r"^(\d{4} \d\d? \d\d?|\d\d? \d\d? \d{4}) (\d\d?) (\d\d) ?(\d\d)?$": r"\1 \2:\3\4",
+    r"^(\d\d?)([-/.])(\d\d?)\.?[ t](?=\d\d?:\d\d)": rf"\1\2\3\g<2>{_NO_YEAR} ",
     r"\b(\d\d?)([ab])(:[\d:]+)": r"\1\3 \2",
 }
 _NEEDS_RESPELLING = re.compile("|".join(_RESPELLINGS))
@@ -204,10 +206,17 @@ class Stamps:
     offset_s: Floats
     counting: Counting = Counting.CLOCK
     has_year: bool = True
+    local_offset_s: Floats | None = None
+    """Of the local clock, where a second column gives it beside stamps in UTC."""
 
     def __getitem__(self, rows: Integers | slice) -> "Stamps":
+        local = None if self.local_offset_s is None else self.local_offset_s[rows]
         return replace(
-            self, dates=self.dates[rows], clock_s=self.clock_s[rows], offset_s=self.offset_s[rows]
+            self,
+            dates=self.dates[rows],
+            clock_s=self.clock_s[rows],
+            offset_s=self.offset_s[rows],
+            local_offset_s=local,
         )
 
 
@@ -238,7 +247,7 @@ def read_long_column(texts_of: Callable[[slice], Texts], count: int) -> Stamps:
         if not np.array_equal(offset_s[block][stamped], offsets[stamped], equal_nan=True):
             offset_s = np.require(offset_s, requirements=["W", "C"])
             offset_s[block] = offsets
-    return _without_range_ends(Stamps(dates, clock_s, offset_s))
+    return _in_a_typical_year(_without_range_ends(Stamps(dates, clock_s, offset_s)))
 
 
 def read_numeric_stamps(texts: Texts) -> Stamps | None:
@@ -364,6 +373,17 @@ def _from_unix(seconds: Floats) -> Stamps:
         yyyymmdd = (when.year * 10_000 + when.month * 100 + when.day).to_numpy()[of_row]
         dates[block] = np.where(np.isnan(days), 0, packed(Order.YEAR_FIRST, 0, 0, 0) + yyyymmdd)
     return stamps_of(dates, clock_s)
+
+
+def _in_a_typical_year(stamps: Stamps) -> Stamps:
+    """Stamps such as EnergyPlus's "07/18 01:00:00" have a month and a day, but no year."""
+    if not (stamps.dates[:1000] // 10_000 % 10_000 == _NO_YEAR).any():
+        return stamps
+    has_leap_day = np.isin(stamps.dates % 10_000, (229, 2902)).any()
+    year = TYPICAL_LEAP_YEAR if has_leap_day else TYPICAL_YEAR
+    lacks_year = stamps.dates // 10_000 % 10_000 == _NO_YEAR
+    dates = np.where(lacks_year, stamps.dates + 10_000 * (year - _NO_YEAR), stamps.dates)
+    return replace(stamps, dates=dates, has_year=False)
 
 
 def _without_range_ends(stamps: Stamps) -> Stamps:

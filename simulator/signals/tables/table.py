@@ -55,6 +55,8 @@ class TimeTable:
     rows: Integers
     """Those of `cells` that have a time stamp."""
     stamps: Stamps
+    local_label: str = ""
+    """That of a column of local times, beside stamps in UTC."""
 
     @property
     def captions(self) -> list[list[str]]:
@@ -169,6 +171,7 @@ def table_under(head: Head, time_column: str | None = None) -> TimeTable:
         columns={label: at for at, label in enumerate(labels) if at not in times.columns},
         rows=rows,
         stamps=times.stamps[kept],
+        local_label=times.local_label,
     )
 
 
@@ -256,6 +259,14 @@ def zone_in_captions(table: TimeTable) -> Mention | None:
             agree = len({mention.zone for mention in mentions if mention.is_sure}) == 1
             return mentions[0]._replace(is_sure=agree)
     return None
+
+
+def names_a_zone(table: TimeTable) -> bool:
+    """Whether the stamps, their label or the captions do."""
+    has_offsets = not np.isnan(table.stamps.offset_s).all()
+    return bool(
+        has_offsets or table.zone_text or zone_of_the_times(table) or zone_in_captions(table)
+    )
 
 
 def says(table: TimeTable, pattern: str) -> bool:

@@ -50,12 +50,14 @@ _LAST_SMALL_HOUR, _MOST_COUNTS = 4, 100_000
 _NEVER_A_REGION = rf"cet|mez|{NEVER_A_WORD.pattern}|(utc|gmt)?[-+]\d\d?:\d\d|(utc|gmt)[-+]\d\d?"
 
 TIME_LABEL = re.compile(
-    r"(?<![a-z])(time|date|datum|zeit|hour|elapsed|epoch|unix|seconds|minutes)|^t(\W|_|$)|"
+    r"(?<![a-z])(time|date|datum|zeit|hour|elapsed|epoch|unix|seconds|minutes)|^(t|minute|second)(\W|_|$)|"
     + "|".join([vocabulary.TIME, r"\b(fecha|heure|hora|mess datum)\b"]),
     re.IGNORECASE,
 )
 
 _SAMPLED_ROWS, _MOST_COLUMNS = 60, 1_000
+_HOURS_OF_A_YEAR = (8760, 8784)
+_WESTMOST_S = -10.5 * HOUR_S  # From Hawaii to New Zealand's summer, a time of day fixes the offset.
 _YEAR_MONTH_DAY = r"(19|20)\d\d (0?[1-9]|1[0-2]) (0?[1-9]|[12]\d|3[01])"
 
 
@@ -263,6 +265,7 @@ class TimeColumns:
     stamps: Stamps
     zone_text: str = ""
     """What the stamps, or a column beside them, say of their zone."""
+    local_label: str = ""
 
 
 def read_times(
@@ -282,6 +285,8 @@ def read_times(
             return TimeColumns(
                 times.read, [*times.columns, zones.column], times.label, stamps, zones.text
             )
+    if is_utc or not times.stamps.offset_s.any():
+        times = sheet.with_local_clock(times)
     return replace(times, zone_text=" ".join(sorted(remarks)).strip())
 
 
@@ -332,7 +337,34 @@ class _Sheet:
             is_named = TIME_LABEL.search(name) if self.chosen is None else column == self.chosen
             if is_named and (numeric := numeric_stamps(self._numbers(column), name)):
                 return self._times(numeric, column)
+            if is_named and self.rows.size in _HOURS_OF_A_YEAR:
+                hours = self._numbers(column)
+                if hours[0] in (0, 1) and (np.diff(hours) == 1).all():
+                    return self._times(stamps_of(0, HOUR_S * hours, Counting.HOURS), column)
         return None
+
+    def with_local_clock(self, utc: TimeColumns) -> TimeColumns:
+        """Beside stamps in UTC, a second column may give the same instants in local time."""
+        name = spaced_words(utc.label)
+        for column, stamps in self.found.items():
+            is_about_the_file, is_local, _ = _rank(self.names[column])
+            if column in utc.read or is_about_the_file or not is_local or not _has_clocks(stamps):
+                continue
+            local = self._stamps(column)
+            apart_s = local.clock_s.astype(float) - utc.stamps.clock_s
+            ends = [bool(re.search(vocabulary.ENDING, n)) for n in (name, self.names[column])]
+            if ends[0] != ends[1] and (
+                ends[1] or re.search(vocabulary.BEGINNING, self.names[column])
+            ):
+                step_s = np.nanmedian(np.abs(np.diff(utc.stamps.clock_s[:1000])))
+                apart_s += step_s if ends[0] else -step_s
+            offset_s = (apart_s - _WESTMOST_S) % DAY_S + _WESTMOST_S
+            offset_s = np.where(np.isnan(local.offset_s), offset_s, local.offset_s)
+            seen = np.unique(offset_s[~np.isnan(offset_s)])
+            if seen.any() and not (seen % 900).any() and np.ptp(seen) in (0, HOUR_S):
+                stamped = replace(utc.stamps, local_offset_s=offset_s)
+                return replace(utc, stamps=stamped, local_label=self.labels[column])
+        return utc
 
     def _first(self, fits: Callable[[list[Stamp]], bool]) -> int | None:
         """A column with few stamps belongs to a footer, or to a table on the side."""

@@ -11,7 +11,7 @@ from simulator.common.arrays import Floats, Integers
 from simulator.common.errors import InputError
 from simulator.common.fields import DAY_S, HOUR_S, format_duration
 from simulator.signals.settings import SignalSettings, find_zone
-from simulator.signals.signal import DOUBT
+from simulator.signals.signal import DOUBT, STAND_IN_DATE
 from simulator.signals.tables import vocabulary
 from simulator.signals.tables.cells import blocks
 from simulator.signals.tables.operators import Operator
@@ -30,7 +30,7 @@ from simulator.signals.tables.table import (
     zone_in_captions,
     zone_of_the_times,
 )
-from simulator.signals.tables.vocabulary import spaced_words
+from simulator.signals.tables.vocabulary import spaced, spaced_words
 from simulator.signals.tables.zones import (
     DAY,
     HOUR,
@@ -55,7 +55,6 @@ _UTC_ASSUMED = "No time zone is given, so UTC is assumed; signal.time_zone sets 
 _SET_ZONE = 'Set signal.time_zone, such as "Europe/Berlin" or "UTC"'
 _USUAL_CLOCKS = {"pst": "pdt", "mst": "mdt", "cst": "cdt", "est": "edt"}
 
-_STAND_IN_DATE = "2000-01-01"
 _OF_DATES = rf"date|datum|fecha|yy(yy)?mm(dd)?|{vocabulary.DATE_PARTS['year']}"
 # "The period ending 31 March" is the file's span, and says nothing of its stamps.
 _SAYS_END = (
@@ -128,7 +127,19 @@ class Placing:
     notes: list[str]
 
     def in_utc(self, times: LocalTimes, has_value: np.ndarray) -> tuple[Integers, str]:
-        """When each row's interval begins, or `NONEXISTENT`; and the zone of the file's clock."""
+        """When each row's interval begins, or `NONEXISTENT`; and the zone of the local clock."""
+        utc, zone = self._placed(times, has_value)
+        offset_s = self.table.stamps.local_offset_s
+        if offset_s is None or self.settings.time_zone:
+            return utc, zone
+        offset_s, label = offset_s[times.order], self.table.local_label
+        known, named = ~np.isnan(offset_s), zone_named_in(spaced(label).replace("_", " "))
+        likely = named.zone if named else self.operator.time_zone
+        zone = zone_with_offsets(utc[known] + times.shift, offset_s[known], likely)
+        self.notes.append(f"The local clock is that of the column {label!r}: {zone}.")
+        return utc, zone
+
+    def _placed(self, times: LocalTimes, has_value: np.ndarray) -> tuple[Integers, str]:
         offset_s, own = self.table.stamps.offset_s[times.order], zone_of_the_times(self.table)
         is_bare = np.isnan(offset_s)
         if is_bare.all() and own and own.zone == "UTC":
@@ -141,7 +152,7 @@ class Placing:
             row = self._place(times, int(is_bare.argmax()))
             raise InputError(f"{row} lacks the zone that other rows have. {_SET_ZONE}")
         zone = self._zone(times, has_value)
-        utc = self._by_zone(times, zone)
+        utc = self._by_zone(times, zone, has_value)
         offsets = np.round(offset_s[~is_bare]).astype(np.int64) * SECOND
         utc[~is_bare] = times.local[~is_bare] - times.shift - offsets
         self._check(times, utc, has_value, zone)
@@ -175,8 +186,13 @@ class Placing:
         return utc, zone
 
     def _zone(self, times: LocalTimes, has_value: np.ndarray) -> str:
-        if self.settings.time_zone:
-            return self.settings.time_zone
+        if given := self.settings.time_zone:
+            if self.operator.time_zone == "UTC" != given:
+                self.notes.append(
+                    f"{DOUBT}{self.operator.name} stamps its files in UTC, but signal.time_zone "
+                    f"reads this one in {given}. For the homes' zone, set signal.local_time_zone."
+                )
+            return given
         if mention := zone_of_the_times(self.table) or zone_in_captions(self.table):
             if not mention.is_sure:
                 self.notes.append(
@@ -203,22 +219,22 @@ class Placing:
         self.notes.append(doubt if is_local else _UTC_ASSUMED)
         return "UTC"
 
-    def _by_zone(self, times: LocalTimes, zone: str) -> Integers:
+    def _by_zone(self, times: LocalTimes, zone: str, has_value: np.ndarray) -> Integers:
         stamps = self.table.stamps
         if stamps.counting is Counting.CLOCK:
-            return by_either_clock(times.local, times.shift, zone)
+            return by_either_clock(times.local, times.shift, zone, has_value)
         midnight = times.days * np.int64(DAY)
         if stamps.counting is Counting.ELAPSED:
             return np.asarray(to_utc(midnight, zone) + (times.local - midnight - times.shift))
         is_dated = bool(stamps.dates.any())
-        return by_clock_or_count(times.local, midnight, times.shift, zone, is_dated)
+        return by_clock_or_count(times.local, midnight, times.shift, zone, is_dated, has_value)
 
     def _check(self, times: LocalTimes, utc: Integers, has_value: np.ndarray, zone: str) -> None:
         """A time that the zone skips or does not repeat shows a wrong zone, or ending stamps."""
         skipped = np.flatnonzero((utc == NONEXISTENT) & has_value)
-        if not (times.shift or self.settings.stamps) and not _is_rising(utc, has_value):
+        if not (times.shift or self.settings.stamps) and not _exist_once(utc, has_value):
             step = commonest_step(times.local)
-            if _is_rising(by_either_clock(times.local, step, zone), has_value):
+            if _exist_once(by_either_clock(times.local, step, zone, has_value), has_value):
                 raise InputError(
                     f"its clock changes as that of {zone} does only if each stamp ends its "
                     'interval. If they do, set signal.stamps = "end"'
@@ -245,8 +261,10 @@ def _names_of(zone: str) -> set[str | None]:
     return {dt.datetime(2020, month, 1, tzinfo=find_zone(zone)).tzname() for month in (1, 7)}
 
 
-def _is_rising(utc: Integers, has_value: np.ndarray) -> bool:
+def _exist_once(utc: Integers, has_value: np.ndarray) -> bool:
     timed = utc if has_value.all() else utc[has_value]
+    if not (timed[1:] > timed[:-1]).all():  # Some files list their days newest first.
+        timed = np.sort(timed)
     return bool((timed[:1] != NONEXISTENT).all() and (timed[1:] > timed[:-1]).all())
 
 
@@ -288,6 +306,12 @@ class TimeReader:
             Timeline(rows, utc, zone) if exists.all() else Timeline(rows[exists], utc[exists], zone)
         )
 
+    @property
+    def has_date(self) -> bool:
+        """Whether the rows, a title or the file's name place the times in a known year."""
+        stamps = self.table.stamps
+        return stamps.has_year and bool(stamps.dates.any() or self._date_in_titles())
+
     def days(self, dates: Integers) -> Integers:
         settings, usual = self.settings, self.operator.day_first
         return read_days(dates, settings.day_first, usual, self.table.place, self.notes)
@@ -317,12 +341,10 @@ class TimeReader:
             return day
         if self.settings.date:
             return _day_number(self.settings.date)
-        titles = [" ".join(about_the_data(lines)).strip() for lines in self.table.captions[:2]]
-        for text in (self.table.time_label, self.file_name, *titles):
-            if len(dates := dates_in(text)) == 1:
-                day = self._day_of(dates[0])
-                self.notes.append(f"The date, {np.datetime64(day, 'D')}, is from {text[:80]!r}.")
-                return day
+        if found := self._date_in_titles():
+            day, text = self._day_of(found[0]), found[1]
+            self.notes.append(f"The date, {np.datetime64(day, 'D')}, is from {text[:80]!r}.")
+            return day
         counts_on = self.table.stamps.clock_s.max() > 25 * HOUR_S  # As the hours of a year do.
         for label in self.table.columns:
             if re.fullmatch(_OF_DATES, spaced_words(label)) and not (any_day or counts_on):
@@ -334,8 +356,15 @@ class TimeReader:
             raise InputError(
                 'it gives times of day but no date. Set signal.date, such as "2019-03-10"'
             )
-        self.notes.append(f"No date is given: {_STAND_IN_DATE} stands in for signal.date.")
-        return _day_number(_STAND_IN_DATE)
+        self.notes.append(f"No date is given: {STAND_IN_DATE} stands in for signal.date.")
+        return _day_number(STAND_IN_DATE)
+
+    def _date_in_titles(self) -> tuple[int, str] | None:
+        titles = [" ".join(about_the_data(lines)).strip() for lines in self.table.captions[:2]]
+        for text in (self.table.time_label, self.file_name, *titles):
+            if len(dates := dates_in(text)) == 1:
+                return dates[0], text
+        return None
 
     def _day_of(self, date: int) -> int:
         order = self.settings.day_first, self.operator.day_first

@@ -41,6 +41,8 @@ DATE_PARTS = {
     "day": r"day( of month)?|dy|dd|da|tag|jour|día|dia|giorno|dag|dzień|日|일",
     "day_of_year": r"doy|day of( the)? year|julian day",
 }
+CALENDAR = "|".join([*DATE_PARTS.values(), "hour|week(day)?|index|id"])
+"""Whole labels of columns that only number the rows."""
 PERIOD_MINUTES = {
     r"(settlement|trading) ?period|\bsp\b|half ?hour|コマ": 30,
     r"quarter|viertelstunde|\b(isp|pte|ptu|block)\b": 15,

@@ -295,20 +295,32 @@ def commonest_step(times: Integers) -> int:
     return int(sizes[counts.argmax()])
 
 
-def by_either_clock(local: Integers, shift: int, zone: str) -> Integers:
-    """When each interval begins, in UTC. Its end is named by the old clock or by the new."""
+def by_either_clock(local: Integers, shift: int, zone: str, has_value: np.ndarray) -> Integers:
+    """When each interval begins, in UTC. Its end is named by the old clock or by the new.
+
+    Where spring's day has a row for every hour, the one that holds no value is the one skipped.
+    """
     if not shift:
         return to_utc(local, zone)
     ends = to_utc(local, zone)
     np.subtract(ends, shift, out=ends, where=ends != NONEXISTENT)
-    return min(to_utc(local - shift, zone), ends, key=lambda utc: faults(utc, shift))
+
+    def misfits(utc: Integers) -> tuple[int, int]:
+        return np.count_nonzero(has_value & (utc == NONEXISTENT)), faults(utc, shift)
+
+    return min(to_utc(local - shift, zone), ends, key=misfits)
 
 
 def by_clock_or_count(
-    local: Integers, midnight: Integers, shift: int, zone: str, is_dated: bool
+    local: Integers,
+    midnight: Integers,
+    shift: int,
+    zone: str,
+    is_dated: bool,
+    has_value: np.ndarray,
 ) -> Integers:
     """Numbered hours and periods either follow the clock, or count on from midnight."""
-    by_clock = by_either_clock(local, shift, zone)
+    by_clock = by_either_clock(local, shift, zone, has_value)
     elapsed = local - midnight - shift
     counted = day_start(midnight, zone)
     overflows = is_dated and (elapsed >= day_length(midnight, zone)).any()

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.common.errors import InputError, suggest
-from simulator.signals.text import decode_text
+from simulator.common.text import decode_text
 
 # Each unit's size and zero in ours, which is the first. HELICS reads "mw" as a milliwatt.
 _POWER = {

@@ -14,13 +14,13 @@ from simulator.grid.setup import clock_for
 from simulator.reporting.sweep_figures import CASE
 from simulator.scenario.loading import load_scenario
 from simulator.scenario.overrides import paths_of, value_at
-from simulator.scenario.schema import Sweep
+from simulator.scenario.schema import Scenario, Sweep
 from simulator.scenario.values import plain
-from simulator.signals.signal import Signal
-from simulator.signals.source import SignalData, load_signal
+from simulator.signals.signal import Rates, Signal
+from simulator.signals.source import SignalData, load_signal, on_one_scale
 from simulator.signals.weather import Weather
 from simulator.studies import limits
-from simulator.studies.inputs import Study, weather_of
+from simulator.studies.inputs import Study, rates_of, weather_of
 from simulator.studies.simulation import Simulation
 from simulator.studies.workers import PackedStudy, essence, seed_from
 
@@ -109,24 +109,36 @@ def plan_runs(
     sweep: Sweep,
     data: SignalData | None,
     weather_data: SignalData | None,
+    given_rates: Mapping[str, SignalData],
     extensions: Extensions,
     is_local: bool,
 ) -> tuple[list[Run], list[tuple[str, Study]]]:
     """The runs, and each point's place and study for `check_designs`."""
     runs: list[Run] = []
     studies = []
-    signals: dict[str, Signal] = {}
-    weathers: dict[tuple[str, str], Weather | None] = {}
+    scenarios = []
     for case, point in points(sweep):
         named, changes = ({}, {}) if case is None else ({CASE: case}, sweep.cases[case])
         where = ", ".join(f"{key} = {value}" for key, value in (point | named).items())
         with naming_the_point(where):
-            scenario = load_scenario(tables, changes | point, extensions)
-            if (settings := scenario.signal.model_dump_json()) not in signals:
-                signals[settings] = load_signal(scenario.signal, data)
-            if (both := (settings, repr(scenario.weather))) not in weathers:
-                weathers[both] = weather_of(scenario, signals[settings], weather_data)
-            study = Study(scenario, signals[settings], extensions, weather=weathers[both])
+            scenarios.append(
+                (where, load_scenario(tables, changes | point, extensions), point, named)
+            )
+    signals = _signals([(where, scenario) for where, scenario, *_ in scenarios], data)
+    weathers: dict[str, Weather | None] = {}
+    rates: dict[str, tuple[Rates | None, Rates | None]] = {}
+    for where, scenario, point, named in scenarios:
+        signal = signals[repr(scenario.signal)]
+        with naming_the_point(where):
+            if (of_weather := repr((scenario.signal, scenario.weather))) not in weathers:
+                weathers[of_weather] = weather_of(scenario, signal, weather_data)
+            if (
+                of_rates := repr((scenario.signal, scenario.prices, scenario.emissions))
+            ) not in rates:
+                rates[of_rates] = rates_of(scenario, signal, given_rates)
+            study = Study(
+                scenario, signal, extensions, None, None, weathers[of_weather], *rates[of_rates]
+            )
             clock_for(scenario, study.signal)
             if is_local:  # A cluster's machines may be larger than this one.
                 limits.check_run(scenario, study.signal)
@@ -137,6 +149,22 @@ def plan_runs(
     if len({(json.dumps(run.values), run.replicate) for run in runs}) < len(runs):
         raise InputError("The sweep has one value twice. For repeated runs, use replicates.")
     return runs, studies
+
+
+def _signals(scenarios: list[tuple[str, Scenario]], data: SignalData | None) -> dict[str, Signal]:
+    """By the `repr` of their settings. `scale_to_mw` gives all the spans of a record one factor."""
+    signals: dict[str, Signal] = {}
+    spans: dict[str, list[str]] = {}
+    for where, scenario in scenarios:
+        if (key := repr(settings := scenario.signal)) not in signals:
+            with naming_the_point(where):
+                signals[key] = load_signal(settings, data)
+            if settings.scale_to_mw:
+                record = settings.model_dump_json(exclude={"date", "start", "end", "duration_s"})
+                spans.setdefault(record, []).append(key)
+    for keys in spans.values():
+        signals.update(zip(keys, on_one_scale([signals[key] for key in keys]), strict=True))
+    return signals
 
 
 def check_designs(studies: list[tuple[str, Study]]) -> None:

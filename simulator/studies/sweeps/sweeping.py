@@ -23,7 +23,7 @@ from simulator.scenario.schema import Scenario, Sweep
 from simulator.signals.source import SignalData, SignalSource
 from simulator.signals.weather_source import WeatherSource
 from simulator.studies import limits
-from simulator.studies.inputs import with_signal, with_weather
+from simulator.studies.inputs import with_rates, with_signal, with_weather
 from simulator.studies.sweeps.planning import (
     SECONDS_PER_RUN,
     Run,
@@ -45,6 +45,8 @@ def sweep(
     overrides: Mapping[str, Any] | None = None,
     signal: SignalSource | None = None,
     weather: WeatherSource | None = None,
+    prices: SignalSource | None = None,
+    emissions: SignalSource | None = None,
     extensions: Extensions | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -58,7 +60,7 @@ def sweep(
 
     Parameters
     ----------
-    scenario, overrides, signal, weather, extensions, progress
+    scenario, overrides, signal, weather, prices, emissions, extensions, progress
         As in `run`.
     over, replicates
         Values by dotted key, and the runs at each point. By default, the scenario's ``[sweep]``.
@@ -85,6 +87,8 @@ def sweep(
         scheduler,
         paired,
         weather,
+        prices,
+        emissions,
     )
     folder = None if out is None else user_path(out)
     return run_sweep(plan, folder, overwrite, progress).table
@@ -99,6 +103,7 @@ class SweepPlan:
     scheduler: str | None
     is_signal_given: bool
     given_weather: SignalData | None
+    given_rates: Mapping[str, SignalData]
 
 
 def plan_sweep(
@@ -112,8 +117,11 @@ def plan_sweep(
     scheduler: str | None = None,
     paired: bool | None = None,
     weather: WeatherSource | None = None,
+    prices: SignalSource | None = None,
+    emissions: SignalSource | None = None,
 ) -> SweepPlan:
     check_workers(workers, scheduler)
+    overrides, given_rates = with_rates(overrides, prices, emissions)
     overrides, weather_data = with_weather(overrides, weather)
     overrides, data = with_signal(overrides, signal)
     tables = scenario_tables(source, overrides)
@@ -128,7 +136,7 @@ def plan_sweep(
         count = len(list(points(varied))) * varied.replicates
         limits.check_sweep(scenario, count, count * SECONDS_PER_RUN / (workers or cpu_count()))
     runs, studies = plan_runs(
-        tables, varied, data, weather_data, extensions or Extensions(), not scheduler
+        tables, varied, data, weather_data, given_rates, extensions or Extensions(), not scheduler
     )
     scenario = scenario or load_scenario(runs[0].study.tables, extensions=extensions)
     room = limits.usable_memory_bytes() // max(1, *(run.memory_bytes for run in runs))
@@ -141,7 +149,9 @@ def plan_sweep(
     with one_blas_thread():
         check_designs(studies)
     scenario = scenario.model_copy(update={"sweep": varied})
-    return SweepPlan(scenario, runs, workers, scheduler, data is not None, weather_data)
+    return SweepPlan(
+        scenario, runs, workers, scheduler, data is not None, weather_data, given_rates
+    )
 
 
 def run_sweep(plan: SweepPlan, folder: Path | None, overwrite: bool, progress: bool) -> SweepData:
@@ -162,7 +172,9 @@ def run_sweep(plan: SweepPlan, folder: Path | None, overwrite: bool, progress: b
             if plan.is_signal_given and len(data.summary["signals"]) == 1
             else None
         )
-        storage.save_sweep(data, sweep_report(data), given, folder, overwrite, plan.given_weather)
+        storage.save_sweep(
+            data, sweep_report(data), given, folder, overwrite, plan.given_weather, plan.given_rates
+        )
     return data
 
 

@@ -88,7 +88,7 @@ def test_a_run_is_saved_though_its_terminal_closes_and_its_log_is_full(tmp_path)
     script = (
         "import simulator.cli as cli, simulator.cli.options as options\n"
         "check = options.checked_overrides\n"
-        "options.checked_overrides = lambda *a: print('begun') or check(*a)\n"
+        "options.checked_overrides = lambda *a, **k: print('begun') or check(*a, **k)\n"
         "cli.main()"
     )
     arguments = [sys.executable, "-c", script, "run", *SMALL, "--out", tmp_path / "d"]
