@@ -59,7 +59,7 @@ def fleet_result(
         "count": table.count,
         "simulated": table.simulated_count,
         "noise_of_count": design.noise_count,
-        "classes": len(design.cohorts),
+        "classes": table.class_count,
         "has_guards": table.has_guards,
         "conserves_heat": table.conserves_heat,
         "nameplate_mw": design.nameplate_mw,
@@ -79,6 +79,8 @@ def fleet_result(
     if design.cohorts[0].is_compared_with_chain and design.is_randomized:
         timeseries["paper_chain_mw"] = chain_mw = paper_chain_mw(trace)
         figures["paper_chain_gap"] = rms(trace.power_mw - chain_mw) / design.nameplate_mw
+    felt, felt_figures = model.fleets[name].owners()
+    timeseries, figures = timeseries.assign(**felt), figures | felt_figures
     scores = _scores(trace, given_mw, model) if is_regulation else None
     if scores is not None and len(scores):
         figures |= _score_figures(scores)
@@ -120,6 +122,8 @@ def _communication(trace: Trace, model: GridModel) -> dict[str, Any]:
             sum(not table.channel.is_cut(n * table.broadcast_s) for n in range(rows)),
             0,
         )
+    if slow_law := model.authority.loops[design.name].slow_law:
+        to_all += slow_law.messages
     hours = rows * table.broadcast_s / HOUR_S
     return {
         "messages_per_load_hour": (to_all / table.count + to_each) / hours,

@@ -123,7 +123,22 @@ def design_fleet(
         law = replace(belief.feedback, zeta_range=limits)
         design = replace(truth, feedback=law, belief=replace(belief, name=name, feedback=law))
     _check_pin(design)
-    return design
+    return design if table.responding == 1 else _with_unresponsive_loads(design)
+
+
+def _with_unresponsive_loads(design: FleetDesign) -> FleetDesign:
+    """Split off from each class the loads that hear nothing. The authority knows of no split."""
+    cohorts, shares, so_far = [], [], 0
+    for cohort, share in zip(design.cohorts, design.power_shares, strict=True):
+        ends = (so_far, so_far := so_far + cohort.count)  # So that roundings do not add up.
+        first, last = (round(design.table.responding * end) for end in ends)
+        draws = replace(cohort.draws, fleet=f"{cohort.draws.fleet}/unresponsive")
+        deaf = replace(cohort, count=cohort.count - (last - first), draws=draws, responds=False)
+        for part in (replace(cohort, count=last - first), deaf):
+            if part.count:
+                cohorts.append(part)
+                shares.append(share * part.count / cohort.count)
+    return replace(design, cohorts=cohorts, power_shares=np.array(shares), belief=design.known)
 
 
 def _published_rule(truth: FleetDesign, believed: Fleet) -> Family | None:
@@ -194,10 +209,13 @@ def _design(
     return FleetDesign(name, table, cohorts, shares, nameplate_mw, plant, feedback, rival)
 
 
-def battery_of(design: FleetDesign) -> VirtualBattery:
-    """The fleet as a virtual battery, in MW and MWh. It is held within the law's limits of ζ."""
+def battery_of(design: FleetDesign, quick: bool = False) -> VirtualBattery:
+    """The fleet as a virtual battery, in MW and MWh. It is held within the law's limits of ζ.
+
+    A `quick` one steps no model through the weather, and so serves for whole years.
+    """
     zetas = design.feedback.limits(design.plant)
-    batteries = [cohort.battery(zetas) for cohort in design.cohorts]
+    batteries = [(c.quick_battery if quick else c.battery)(zetas) for c in design.cohorts]
     return combined(batteries, design.power_shares * design.nameplate_mw)
 
 

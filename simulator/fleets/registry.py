@@ -7,6 +7,7 @@ from simulator.fleets.core.fleet_table import Fleet, LoadClass
 from simulator.fleets.ev.settings import ElectricVehicle
 from simulator.fleets.markov.settings import Pool
 from simulator.fleets.tcl.appliances import AirConditioner, HeatPump, Refrigerator, WaterHeater
+from simulator.fleets.tcl.electric_heater import ElectricHeater
 
 if TYPE_CHECKING:
     from simulator.fleets.core.model import LoadModel
@@ -15,6 +16,7 @@ LOADS: Mapping[str, type[Fleet]] = {
     "pool": Pool,
     "air_conditioner": AirConditioner,
     "heat_pump": HeatPump,
+    "electric_heater": ElectricHeater,
     "refrigerator": Refrigerator,
     "water_heater": WaterHeater,
     "electric_vehicle": ElectricVehicle,

@@ -193,7 +193,7 @@ class BalancingAuthority(Fixture):
         if link:
             felt_row = fleet.rows_done + fleet.design.known.table.delay_steps
             link.exchange(loop.baseline.item(felt_row), zeta * loop.scale, reading)
-        fleet.receive(0.0 if link else zeta, loop.prediction.item(fleet.rows_done))
+        fleet.receive(0.0 if link else zeta, loop.prediction.item(fleet.rows_done), loop.offset_c)
         return self._expected_change_mw(name)
 
     def _run_programme(self, name: str) -> None:

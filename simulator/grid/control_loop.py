@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controllers import MeanField, Observation, PowerFilter
+from controllers import MeanField, MixedMeanField, Observation, PowerFilter
 from controllers.prediction import DriftPredictor, noise_stand_in
 from simulator.common.errors import InputError
 from simulator.fleets.design import FleetDesign
@@ -30,17 +30,22 @@ class ControlLoop:
         """False where a pin, a caller or an outage of the channel took ζ from the law."""
         self._law, self._limits = design.feedback.start(), design.feedback.limits(design.plant)
         self.model = model = known.mean_field()
+        members = model.members if isinstance(model, MixedMeanField) else [model]
+        self.slow_law = known.cohorts[0].setpoint_law(members, known.power_shares)
+        self.offset_c: float | None = None
+        """The slow broadcast that goes with the latest ζ; None if there is none this time."""
         self._opening_baseline = model.baseline * self.scale
         self.baseline = np.full(rows + table.delay_steps, self._opening_baseline)
         """As declared: the model's, plus what has been learnt."""
         self.model_baseline, self.prediction = self.baseline.copy(), self.baseline.copy()
         self.variance = np.full(rows + table.delay_steps, model.variance)
         self._filter = _power_filter(known, model)
-        self._residual = self._learnt = self._drift = self._last_zeta = 0.0
+        self._residual = self._learnt = self._drift = self._last_zeta = self._missed = 0.0
         self._readings = 0
         self._delay, self._age = table.delay_steps, 1 + table.meter_delay_steps
         self._drifts = DriftPredictor(self._age + self._delay)
         for row in range(self._delay):  # Until the first ζ arrives, the loads are left alone.
+            self._slide(0.0, is_heard=False)
             self._predict(row, 0.0)
 
     def decide(
@@ -62,11 +67,25 @@ class ControlLoop:
             model=self.model,
             drift=self._drift / self.scale,
         )
+        # The model must give the reference and also make up its own error.
+        wanted = seen.reference - (seen.measured - seen.predicted + seen.drift)
+        forced = self._forced_zeta(row, given_zeta)
+        self._slide(-wanted, is_heard=forced is None)
         zeta = self._within_range(self._law(seen))
-        if (forced := self._forced_zeta(row, given_zeta)) is not None:
+        if forced is not None:
             zeta, self.is_steered[row] = forced, False
         self._note(row, zeta)
+        self._missed = self.model.power - self.model_baseline.item(row + self._delay) / self.scale
+        self._missed -= wanted
         return zeta
+
+    def _slide(self, relief: float, is_heard: bool) -> None:
+        """The setpoint is decided first, so that the law finds the ζ that goes with it.
+
+        No offset is sent while ζ is taken from the law, and so the setpoints fade back.
+        """
+        if self.slow_law:
+            self.offset_c = self.slow_law.decide(relief, self._missed, is_heard)
 
     @property
     def expected_deviation(self) -> float:

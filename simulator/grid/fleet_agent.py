@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import partial
 from typing import TypeVar
 
 import mesa
@@ -10,7 +11,7 @@ import numpy as np
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
 from simulator.fleets.core.draws import Purpose
-from simulator.fleets.core.engines import Agents
+from simulator.fleets.core.engines import Agents, Columns, Engine
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.design import FleetDesign
 from simulator.grid.resources import Fixture
@@ -33,7 +34,9 @@ class FleetAgent(Fixture):
         """In each row, of the loads that have not been removed."""
         self.rows_done = 0
         self._agents = [engine for engine in self.engines if isinstance(engine, Agents)]
-        self._in_flight = deque([0.0] * table.delay_steps)
+        self._in_flight: deque[tuple[float, float | None]] = deque(
+            [(0.0, None)] * table.delay_steps
+        )
         self._readings: deque[float | None] = deque([None] * (table.meter_delay_steps + 1))
         self._mean_field = math.nan
         self._meter_rng = design.cohorts[0].draws.generator(Purpose.METER)
@@ -52,14 +55,24 @@ class FleetAgent(Fixture):
             raise InputError(f"Every load of {self.design.name} has been removed. Keep one.")
         return 1 - float(self.design.power_shares @ removed)
 
-    def receive(self, zeta: float, mean_field: float) -> None:
-        """The loads hear only ζ. The coming row's `mean_field` serves to scale a sample's noise."""
-        self._in_flight.append(zeta)
+    def receive(self, zeta: float, mean_field: float, offset_c: float | None = None) -> None:
+        """Send ζ into the channel, with the setpoint's offset if one is due.
+
+        The loads hear nothing else. The coming row's `mean_field` serves to scale a sample's noise.
+        """
+        self._in_flight.append((zeta, offset_c))
         self._mean_field = mean_field
 
     def step(self) -> None:
-        zeta = self._in_flight.popleft()
-        power = float(self.design.power_shares @ [each.advance(zeta) for each in self.engines])
+        (zeta, offset_c), powers = self._in_flight.popleft(), []
+        for index, cohort in enumerate(self.design.cohorts):
+            engine = self.engines[index]
+            if self.rows_done and cohort.review_steps and self.rows_done % cohort.review_steps == 0:
+                engine.review(self._left_alone(index))
+            if cohort.allowance_c and cohort.responds:
+                engine.hear_offset(offset_c)
+            powers.append(engine.advance(zeta if cohort.responds else 0.0))
+        power = float(self.design.power_shares @ powers)
         power /= (enrolled := self.enrolled)
         self.power[self.rows_done] = self._at_true_size(power)
         self.nameplate_mw[self.rows_done] *= enrolled
@@ -77,6 +90,23 @@ class FleetAgent(Fixture):
             return baseline
         power = self.twin.power(self.rows_done)[first:]
         return _scaled_noise(power, baseline, self.twin.count / design.noise_count)
+
+    def owners(self) -> tuple[Columns, dict[str, float]]:
+        """`Engine.owners`, averaged over all the loads."""
+        counts = [cohort.count for cohort in self.design.cohorts]
+        series, figures = zip(
+            *(each.owners(partial(self._left_alone, n)) for n, each in enumerate(self.engines)),
+            strict=True,
+        )
+        return (
+            {key: np.average([each[key] for each in series], 0, counts) for key in series[0]},
+            {key: float(np.average([f[key] for f in figures], 0, counts)) for key in figures[0]},
+        )
+
+    def _left_alone(self, index: int) -> Engine:
+        """One class's counterfactual, brought up to now."""
+        self.twin.power(self.rows_done)
+        return self.twin.engines[index]
 
     def _at_true_size(self, power: float) -> float:
         sampled_share = self.design.table.simulated_count / self.design.noise_count

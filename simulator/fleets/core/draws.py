@@ -42,6 +42,8 @@ class Purpose(IntEnum):
     COUNTS = 5
     METER = 6
     RIVAL = 17
+    OFFSET_LOSS = 24
+    OVERRIDE = 25
 
 
 @dataclass(frozen=True)

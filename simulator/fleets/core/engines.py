@@ -5,7 +5,7 @@ Those that hold single loads keep each owner's record of service, in constant me
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -60,6 +60,24 @@ class Engine(ABC):
     def obey_programme(self, held_off: np.ndarray | bool, offset_c: Floats | float) -> None:
         """Until told otherwise, hold those loads off, and move their setpoints to save power."""
         raise NotImplementedError
+
+    def hear_offset(self, sent_c: float | None) -> None:
+        """Take the slow broadcast of `LoadModel.setpoint_law`, or None, before each `advance`."""
+        raise NotImplementedError
+
+    def review(self, alone: "Engine") -> None:
+        """Let the owners react to how their loads differ from the same ones left `alone`.
+
+        It is called every `LoadModel.review_steps` broadcasts.
+        """
+        raise NotImplementedError
+
+    def owners(self, alone: "Callable[[], Engine]") -> tuple[Columns, dict[str, float]]:
+        """What the mean owner has felt: columns for the time series, and figures for the summary.
+
+        `alone` gives the same loads left alone until now.
+        """
+        return {}, {}
 
 
 class MeanFieldEngine(Engine):

@@ -49,6 +49,7 @@ _FURTHEST_HZ = 5
 _BEYOND_DOUBT = (
     *("load", "engine", "simulated", "broadcast", "control", "feedback", "band", "share"),
     *("peak_share", "zeta_range", "baseline", "believed", "pin", "tuning", "events"),
+    "responding",
 )
 
 
@@ -223,7 +224,7 @@ class Fleet(Table):
     """The myopic design's H is this times the power; it only rescales ζ."""
 
     load: Annotated[str, AnyCase]
-    """`pool`, `air_conditioner`, `heat_pump`, `refrigerator`, `water_heater` or
+    """`pool`, `air_conditioner`, `heat_pump`, `electric_heater`, `refrigerator`, `water_heater` or
     `electric_vehicle`."""
     count: Whole = Field(default=10_000, ge=1, le=10**15)
     """The number of loads, N."""
@@ -260,6 +261,8 @@ class Fleet(Table):
     """The baseline that the authority declares: its model's, or that corrected by its readings."""
     believed: dict[str, Any] | None = None
     """A table of this fleet's keys, as the authority wrongly has them."""
+    responding: Number = Field(default=1, ge=0, le=1)
+    """The share of the loads that hear anything at all. The authority is not told of the rest."""
     channel: Channel = Channel()
     """Faults of the broadcast."""
     meter: Meter = Meter()

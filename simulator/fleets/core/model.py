@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import ClassVar, Protocol, Self
 
 import mesa
 import numpy as np
@@ -23,6 +24,16 @@ from simulator.fleets.surroundings import TIMELESS, Surroundings
 _LONGEST_PUSH_H = 6  # Our assumption: no owner is asked for more than this at a stretch.
 _SPENT = 0.02  # A push ends once its gain has fallen to this share of its best.
 _TAPER_SHARE = 1 / 3  # The taper is fitted where this share of the energy is left.
+
+
+class SlowLaw(Protocol):
+    """The authority's law for a broadcast that moves the loads' setpoints."""
+
+    messages: int
+    """How many it has sent."""
+
+    def decide(self, relief: float, missed: float, is_heard: bool) -> float | None:
+        """The message to send with this ζ, if any. It also tells the authority's model."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +61,8 @@ class LoadModel(ABC):
         The run's start, length and weather.
     fleet
         The fleet's name.
+    responds
+        False for the part of a fleet that hears nothing, and so is given ζ = 0 and no commands.
     """
 
     has_steady_state: ClassVar[bool] = False
@@ -66,6 +79,7 @@ class LoadModel(ABC):
     draws: Draws
     surroundings: Surroundings = TIMELESS
     fleet: str = ""
+    responds: bool = True
 
     @abstractmethod
     def mean_field(self) -> MeanField:
@@ -103,6 +117,27 @@ class LoadModel(ABC):
         )
         tapers_h = shed_taper_h, absorb_taper_h
         return steady_battery(shed, absorb, shed_h, absorb_h, leak_per_h, tapers_h)
+
+    def quick_battery(self, zetas: tuple[float, float]) -> VirtualBattery:
+        """An estimate of `battery` that is cheap enough for years of weather."""
+        return self.battery(zetas)
+
+    @property
+    def allowance_c(self) -> float:
+        """How far a second, slow broadcast may slide the loads' setpoints; 0 if they take none."""
+        return 0.0
+
+    def setpoint_law(self, models: Sequence[MeanField], shares: Floats) -> SlowLaw | None:
+        """The law of that broadcast.
+
+        `models` are the authority's mean fields of the fleet's classes, with those `shares` of it.
+        """
+        return None
+
+    @property
+    def review_steps(self) -> int:
+        """The broadcasts between calls of `Engine.review`; 0 if owners never react."""
+        return 0
 
     def without_rule(self, count: int, steps: int, threads: Threads) -> Engine | None:
         """The first `count` loads after so many broadcasts under their conventional controller.

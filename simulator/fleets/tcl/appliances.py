@@ -1,7 +1,4 @@
-"""What air conditioners and heat pumps share: a house that can follow the weather.
-
-With a mass node it is the two-node model of GridLAB-D's house: air, and the walls and furniture.
-"""
+"""The appliances that are TCLs: air conditioners, heat pumps, refrigerators and water heaters."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,9 +7,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from simulator.common.fields import DAY_S, HOUR_S, AnyCase, Ranged, ranged
-from simulator.fleets.tcl.conditions import CURVES
+from simulator.fleets.tcl.conditions import CURVES, MAINS_C
 from simulator.fleets.tcl.physics import ThermalPhysics, WaterDraws
 from simulator.fleets.tcl.thermostat import (
+    WEATHER,
     Ambient,
     Celsius,
     Cop,
@@ -69,6 +67,7 @@ class House(Thermostat):
             pull_c=physics.pull_c * capacity,
             curves=self.curves,
             sun_c=gained_c * values["solar_aperture_m2"] / 1000 / (1 + has_mass),
+            nameplate_kw=physics.rated_kw + backup_kw * (design_c is not None),
             backup_kw=backup_kw,
             backup_c=c_per_kw * backup_kw,
         )
@@ -120,7 +119,8 @@ class HeatPump(House):
     cop: Cop = 3.5
     physics_step_s: PhysicsStep = 2
     backup_kw: Annotated[Ranged, ranged(0, 1000)] = 15.0
-    """Resistance heat for weather under 4.4 °C, staged in over the degree below the deadband."""
+    """Resistance heat for weather under 4.4 °C, staged in over the degree below the deadband.
+    With weather it is part of the nameplate."""
 
 
 # Our ranges about the eight cycling refrigerators of the tracebase data set (docs/validation.md).
@@ -187,15 +187,31 @@ class WaterHeater(Thermostat):
     """Equal draws all day, or taps, sinks and showers that peak in the morning and evening."""
     draw_litres: Positive = 10.0
     """The mean size of a draw."""
-    inlet_c: Celsius = 12.0
-    """The temperature of the water that replaces it."""
+    inlet_c: Ambient = 12.0
+    """The temperature of the water that replaces it, or `weather`, the default given [weather]."""
+
+    @property
+    def follows_weather(self) -> bool:
+        return super().follows_weather or self._has_seasonal_inlet
+
+    @property
+    def _has_seasonal_inlet(self) -> bool:
+        """The paper's chain and its constant drifts know no seasons."""
+        is_physical = self.model == "physical" and self.thermal == "exponential"
+        return self.inlet_c == WEATHER and is_physical
+
+    @classmethod
+    def defaults_with_weather(cls) -> dict[str, Any]:
+        return {"inlet_c": WEATHER}
 
     def water_draws(self, values: Mapping[str, Any]) -> WaterDraws:
         tank_litres = values["capacitance_kwh_per_c"] / _WATER_KWH_PER_LITRE_C
+        inlet_c = values.get("inlet_c", MAINS_C)
         return WaterDraws(
             chance_per_broadcast=values["draws_per_day"] * self.broadcast_s / DAY_S,
             tank_share=values["draw_litres"] / tank_litres,
-            inlet_strain_c=values["setpoint_c"] - values["inlet_c"],
+            inlet_strain_c=values["setpoint_c"] - inlet_c,
+            design_inlet_c=inlet_c if self._has_seasonal_inlet else None,
             is_daily=self.draw_pattern == "home",
         )
 

@@ -1,6 +1,7 @@
-"""What the weather and the hour do to a thermostatic load."""
+"""What the weather and the hour do to a TCL: its capacity, sun, hot water and schedule."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simulator.common.arrays import Floats
+from simulator.common.fields import DAY_S
 from simulator.fleets.tcl.physics import Conditions, ThermalPhysics
 
 if TYPE_CHECKING:
@@ -18,6 +20,10 @@ _BACKUP_BELOW_C = 4.4  # OCHRE 0.9.2's default.
 # Share, hour and width of the morning's, the day's and the evening's hot water: our fit to the
 # fixtures' hourly schedule in ANSI/RESNET/ICC 301-2022, Addendum C.
 _DRAW_PEAKS = ((0.203, 7.19, 1.31), (0.345, 10.3, 2.6), (0.452, 19.44, 2.98))
+# The mains' temperature for a mean outdoor one. Our assumption: the water is at 14.4 °C, as in
+# the US DOE's test of tanks, in a climate of 11 °C, and follows half of the air's swing.
+MAINS_C, _MAINS_CLIMATE_C, _MAINS_SWING, _COLDEST_MAINS_C = 14.4, 11.0, 0.5, 1.0
+_MAINS_MEMORY_S = np.linspace(-2 * DAY_S, 0, 48, endpoint=False)
 
 
 @dataclass(frozen=True)
@@ -67,24 +73,49 @@ CURVES: Mapping[tuple[str, bool], Curves] = {
 """By name, and by whether the load heats."""
 
 
-def conditions_at(physics: ThermalPhysics, surroundings: "Surroundings", step: int) -> Conditions:
-    """Those in the middle of a broadcast interval hold through it. Step 0 is the run's first."""
-    elapsed_s = (step + 0.5) * physics.broadcast_s
-    daily = physics.draws.is_daily
-    draw_rate = draw_rate_at(surroundings.hour_at(elapsed_s)) if daily else 1.0
-    if physics.design_c is None or surroundings.weather is None:
-        return Conditions(draw_rate=draw_rate)
+def conditions_at(physics: ThermalPhysics, surroundings: "Surroundings", step: float) -> Conditions:
+    """The conditions of one broadcast interval, taken at its middle. Step 0 is the run's first."""
+    elapsed_s, draws, now = (step + 0.5) * physics.broadcast_s, physics.draws, Conditions()
+    if draws.is_daily:
+        now = now._replace(draw_rate=draw_rate_at(surroundings.hour_at(elapsed_s)))
+    if physics.schedule:
+        locked_s = max(physics.min_on_steps, physics.min_off_steps) * physics.step_s
+        earlier_c, before_c, after_c = (
+            _scheduled_c(physics, surroundings.hour_at(elapsed_s - ago_s))
+            for ago_s in (2 * physics.broadcast_s + locked_s, physics.broadcast_s, 0)
+        )
+        has_moved = float(not earlier_c == before_c == after_c)
+        now = now._replace(
+            setpoint_c=before_c, slide_c=after_c - before_c, is_rescheduled=has_moved
+        )
+    if surroundings.weather is None:
+        return now
+    if draws.design_inlet_c is not None:
+        recent_c = surroundings.weather.temperature_at(elapsed_s + _MAINS_MEMORY_S).mean()
+        now = now._replace(inlet_c=draws.design_inlet_c - mains_c(float(recent_c)))
+    if physics.design_c is None:
+        return now
     outdoor_c, sun_w_per_m2 = surroundings.outdoors_at(elapsed_s)
     curves = CURVES[physics.curves, physics.heats]
     capacity, running_power = curves.at(outdoor_c)
-    return Conditions(
+    return now._replace(
         ambient_c=physics.degrees_per_strain * (outdoor_c - physics.design_c),
         sun_w_per_m2=sun_on_windows(sun_w_per_m2),
         extra_capacity=capacity / curves.at(physics.design_c)[0] - 1,
         running_power=running_power,
         backup=float(physics.heats and outdoor_c < _BACKUP_BELOW_C),
-        draw_rate=draw_rate,
     )
+
+
+def _scheduled_c(physics: ThermalPhysics, hour: float) -> float:
+    """The day's last entry holds overnight, until the first."""
+    return physics.schedule[bisect_right(physics.schedule, (hour, math.inf)) - 1][1]
+
+
+def mains_c(recent_outdoor_c: float) -> float:
+    """The water that refills a tank, to a tenth of a degree, after two days of that mean."""
+    water_c = MAINS_C + _MAINS_SWING * (recent_outdoor_c - _MAINS_CLIMATE_C)
+    return round(max(water_c, _COLDEST_MAINS_C), 1)
 
 
 def sun_on_windows(horizontal_w_per_m2: float) -> float:

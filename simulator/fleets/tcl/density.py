@@ -14,7 +14,15 @@ import numpy as np
 from simulator.common.arrays import Floats
 from simulator.common.fields import HOUR_S
 from simulator.fleets.tcl import transport
-from simulator.fleets.tcl.physics import LATTICE_POINTS, Conditions, ThermalPhysics, Traits, pace
+from simulator.fleets.tcl.physics import (
+    BACKUP_SPAN_C,
+    LATTICE_POINTS,
+    Conditions,
+    ThermalPhysics,
+    Traits,
+    about_setpoint,
+    pace,
+)
 from simulator.fleets.tcl.row_arithmetic import LANES
 from simulator.fleets.tcl.transport import (
     FIRST_SLOT,
@@ -46,9 +54,9 @@ class Density:
         ticks, lockout_ticks = first.steps_per_broadcast, (first.min_off_steps, first.min_on_steps)
         self._timing = Timing(ticks, lockout_ticks, float(first.noise_c), float(gamma))
         self._table = table_of(classes)
+        self._edges_c = np.array([[each.edge_c] for each in classes])
         self._total_kw = sum(each.nameplate_kw for each in classes)
-        shares, sizes = np.transpose([kind for kind in first.draws.sizes if kind[0]])
-        self._draws = np.array([self._drawn_to(each, sizes) for each in classes]), shares.copy()
+        self._inlet_c, self._draws = 0.0, self._draw_tables(0.0)
 
         slots = max(lockout_ticks) and (max(lockout_ticks) + ticks - 2) // ticks + 1
         rows = len(classes), 2 * cells.centre.size
@@ -56,6 +64,9 @@ class Density:
         notes, paths = np.zeros(rows, NOTE_TYPE), np.zeros((*rows, 2), PATH_TYPE)
         self.sheets = Sheets(held, held.copy(), notes, paths, np.zeros(len(classes)))
         self._now = Conditions()
+        self.strain_c = self.in_band_c = 0.0
+        """As surveyed: the mean strain, and the part that loads within the deadband add to the mean
+        strain from the present setpoint."""
         self.fill(self._spread_evenly())
 
     @property
@@ -78,9 +89,14 @@ class Density:
         if now[:-1] != self._now[:-1] or self.classes[0].has_mass:  # Draws change no path.
             self.sheets.notes["is_charted"] = False
         self._now = now
-        self._idle_kw, slopes_kw = transport.survey(
+        inlet_c = round(now.inlet_c - now.setpoint_c, 1)
+        if inlet_c != self._inlet_c and self.classes[0].draws.chance_per_broadcast:
+            self._inlet_c, self._draws = inlet_c, self._draw_tables(inlet_c)
+        self._idle_kw, slopes_kw, strain_c, in_band_c = transport.survey(
             self.sheets, self._table, *self._draws, self.cells, self._timing, now
         )
+        self.strain_c = strain_c / len(self.classes) + now.setpoint_c
+        self.in_band_c = in_band_c / len(self.classes)
         self._slopes_kw = slopes_kw[:, :LATTICE_POINTS].ravel()
 
     def next_power(self, switching: Floats) -> float:
@@ -99,9 +115,36 @@ class Density:
         return self._now
 
     @property
+    def mass_c(self) -> float:
+        """The mean strain of the thermal masses."""
+        return float(self.sheets.mass_c.sum()) / len(self.classes)
+
+    def storage(self) -> tuple[float, float, float, float]:
+        """The first four of `setpoints.HeatBalance`, in the interval that was surveyed.
+
+        A load holds its setpoint by cycling within its deadband, or by staging its backup heat.
+        """
+        load, now, first = Traits(*self._table), self._now, self.classes[0]
+        shares, centre, tick_h = self.surveyed.sum(axis=1), self.cells.centre, first.step_s / HOUR_S
+        _, off_c, on_c = pace(load, now, 0.0)
+        cycling = tick_h * load.rated_kw * now.running_power / np.maximum(off_c - on_c, 1e-12)
+        staging = tick_h * load.backup_kw * now.backup / np.maximum(load.backup_c, 1e-12)
+        is_staged = (centre > 1) & (centre < 1 + BACKUP_SPAN_C / self._edges_c)
+        staged = (shares * is_staged).sum(axis=1) * (staging > 0)
+        regulating = cycling @ shares[:, np.abs(centre) < 1].sum(axis=1) + staging @ staged
+        whole = cycling @ (1 - staged) + np.sum(staging * (staged if now.running_power else 1))
+        drawn = load.draw_chance * now.draw_rate * load.tank_share / first.steps_per_broadcast
+        return (
+            float(regulating) / self._total_kw,
+            float(whole) / self._total_kw,
+            float(np.mean(load.leak + drawn)) / tick_h,
+            float(np.mean(load.coupling)) / tick_h,
+        )
+
+    @property
     def stoppable_power(self) -> float:
         """Of the running loads whose `min_off` would end within the band."""
-        running_kw = Traits(*self._table).nameplate_kw * self._now.running_power
+        running_kw = Traits(*self._table).rated_kw * self._now.running_power
         return float(running_kw @ self._stoppable().sum(axis=(1, 2))) / self._total_kw
 
     def stopped(self) -> tuple[Floats, Floats]:
@@ -123,11 +166,15 @@ class Density:
         notes = self.sheets.notes
         return np.asarray(notes["free"] + notes["locked"]).reshape(len(notes), 2, -1)
 
-    def _drawn_to(self, physics: ThermalPhysics, sizes: Floats) -> Floats:
-        centre, draws = self.cells.centre, physics.draws
-        replaced = np.minimum(sizes * draws.tank_share, 1)[:, None]
-        mixed = centre + replaced * (draws.inlet_strain_c / physics.edge_c - centre)
-        return np.asarray(np.interp(mixed, centre[:-1], np.arange(centre.size - 1)))
+    def _draw_tables(self, inlet_c: float) -> tuple[Floats, Floats]:
+        """The fractional cell to which a draw takes a load, by class, size and cell; and the share
+        of each size. The inlet is `inlet_c` further from the setpoint than on the design day.
+        """
+        shares, sizes = np.transpose([kind for kind in self.classes[0].draws.sizes if kind[0]])
+        centre, load = self.cells.centre, Traits(*self._table[:, :, None, None])
+        replaced = np.minimum(sizes[:, None] * load.tank_share, 1)
+        mixed = centre + replaced * ((load.inlet_strain_c + inlet_c) / load.edge_c - centre)
+        return np.interp(mixed, centre[:-1], np.arange(centre.size - 1)), shares.copy()
 
     def _spread_evenly(self) -> Floats:
         inside, shares = np.flatnonzero(np.abs(self.cells.centre) < 1), np.zeros(self.shares.shape)
@@ -158,11 +205,11 @@ def room_of(density: Density) -> Room:
     )
     for physics, (resting, running), mass_c in by_class if now.running_power else ():
         edge_c, strain_c = physics.edge_c, density.cells.centre[inside] * physics.edge_c
-        leak, off_c, on_c = pace(physics.traits, now, mass_c)
+        leak, off_c, on_c = about_setpoint(pace(physics.traits, now, mass_c), now.setpoint_c)
         start_above_c, stop_below_c = physics.switching_window_c(leak, off_c, on_c)
         hours_per_c, loads = physics.step_s / (off_c - on_c) / HOUR_S, resting + running
         lowest_c = max(off_c, 0) * physics.min_off_steps / 2 - edge_c
-        total += physics.nameplate_kw * np.array([
+        total += physics.rated_kw * np.array([
             running @ (strain_c <= stop_below_c),
             resting @ (strain_c >= start_above_c),
             hours_per_c * loads @ (edge_c - strain_c),

@@ -1,4 +1,4 @@
-"""The course of physical thermostats that are left alone: how they start, and their baseline."""
+"""The mean field of TCLs: their baseline if they are left alone, and their response to control."""
 
 import math
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from simulator.fleets.tcl.chain import nominal_rule
 from simulator.fleets.tcl.conditions import conditions_at
 from simulator.fleets.tcl.density import Density, Room, room_of, switch_probabilities
 from simulator.fleets.tcl.physics import Conditions, ThermalPhysics
+from simulator.fleets.tcl.setpoints import HeatBalance, OffsetReceiver
 from simulator.fleets.tcl.transport import FEWEST_CELLS, carries_noise, cells_across
 from simulator.signals.weather import WARM_UP_S
 
@@ -26,10 +27,11 @@ _NOTE_EVERY_S = 600
 _STEPS_REMEMBERED = 10_000
 
 
-class Course:
-    """A density under ζ = 0. It is run only as far as it is asked about.
+class BaselineDensity:
+    """The density of loads under ζ = 0, which gives their opening state and their baseline.
 
-    The loads follow the rule of `design`. They are that class, or else its `stand_ins`.
+    It is advanced lazily, only as far as it is asked about. The loads follow the rule designed for
+    `design`. They are that class, or else the `stand_ins` for a heterogeneous one.
     """
 
     def __init__(
@@ -54,7 +56,7 @@ class Course:
         self._restart()
 
     def conditions(self, step: int) -> Conditions:
-        """The loads, their twins and the models all ask, so the answers are kept."""
+        """Of that interval. Every engine and model of these loads asks, so answers are cached."""
         moment = (0 if self.design.is_steady else step, len(self.surroundings.told))
         if (known := self._conditions.get(moment)) is None:
             if len(self._conditions) >= _STEPS_REMEMBERED:
@@ -74,13 +76,18 @@ class Course:
             self._note()
         return self._powers[step]
 
+    def strains_c(self, step: int) -> tuple[float, float, float]:
+        """As that interval begins: the density's `strain_c`, `in_band_c` and `mass_c`."""
+        self.power(step)
+        return self._strains_c[0 if self.is_constant else step]
+
     def is_exact(self) -> bool:
         """Whether many loads would follow the density, to within their sampling noise.
 
         Far from the band the cells are coarse. They blur loads that the weather has taken there
         together, and that will come back together.
         """
-        if self._is_resolved and self.design.design_c is not None:
+        if self._is_resolved and (self.design.design_c is not None or self.design.schedule):
             self._run_to_the_end()
             return self._strayed <= _STRAYED_SHARE or bool(self.design.draws.chance_per_broadcast)
         return self._is_resolved
@@ -102,6 +109,7 @@ class Course:
     def _restart(self) -> None:
         self._density, self._told = self.opening.copy(), len(self.surroundings.told)
         self._powers: list[float] = []
+        self._strains_c: list[tuple[float, float, float]] = []
         self._rooms: dict[int, Room] = {}
         self._strayed = 0.0
         self._note()
@@ -112,30 +120,31 @@ class Course:
         if elapsed_s <= (latest - 0.5) * self.design.broadcast_s:
             self._restart()
         else:
-            self._powers.pop()
+            del self._powers[-1], self._strains_c[-1]
             self._note()
 
     def _note(self) -> None:
         density, step = self._density, len(self._powers)
         density.survey(self.conditions(step))
         self._powers.append(density.next_power(self.switching))
+        self._strains_c.append((density.strain_c, density.in_band_c, density.mass_c))
         if step % self._steps_per_note == 0:
             self._rooms[step] = room_of(density)
             far = np.abs(density.cells.centre) > _STRAYED_BEYOND
             self._strayed = max(self._strayed, density.surveyed[0, :, far].sum())
 
 
-def course_of(
+def baseline_density(
     design: ThermalPhysics,
     stand_ins: tuple[ThermalPhysics, ...],
     gamma: float,
     surroundings: Surroundings,
-) -> Course:
-    """The loads, the authority and the reruns of one study all share one course."""
+) -> BaselineDensity:
+    """The loads, the authority and the reruns of one study all share one baseline."""
     return _cached(design, stand_ins, gamma, TIMELESS if design.is_steady else surroundings)
 
 
-_cached = lru_cache(maxsize=64)(Course)
+_cached = lru_cache(maxsize=64)(BaselineDensity)
 
 
 def _warm_up_steps(physics: ThermalPhysics) -> int:
@@ -180,26 +189,63 @@ _FORGOTTEN = 1e-3  # Correlations below this add nothing that matters to a sum o
 
 
 class ThermalMeanField:
-    """The limit of many physical thermostats, behind the `controllers.MeanField` protocol."""
+    """The limit of many TCLs, behind the `controllers.MeanField` protocol.
 
-    def __init__(self, course: Course, family: Family) -> None:
-        self._course, self._family = course, family
-        self._density, self._step = course.opening.copy(), 0
+    Parameters
+    ----------
+    alone
+        The same loads left alone.
+    family
+        Their randomized rule.
+    allowance_c
+        How far their setpoint may slide. Where messages are lost, it follows the mean offset.
+    """
+
+    def __init__(self, alone: BaselineDensity, family: Family, allowance_c: float = 0.0) -> None:
+        self._alone, self._family = alone, family
+        self._density, self._step = alone.opening.copy(), 0
         self._surveyed: tuple[int, int] | None = None
+        self._receiver = OffsetReceiver(allowance_c, alone.design.broadcast_s)
+        self.offset_c = 0.0
+        """The setpoint's offset as the coming interval begins, in strain."""
         self.power = self.baseline
-        self.variance = self.density.copy().advance(course.switching)
+        self.variance = self.density.copy().advance(alone.switching)
 
     @property
     def baseline(self) -> float:
-        return self._course.power(self._step)
+        return self._alone.power(self._step)
 
     @property
     def density(self) -> Density:
         """Surveyed for the coming interval, in the weather as it is known by now."""
-        if self._surveyed != (moment := (self._step, len(self._course.surroundings.told))):
-            self._density.survey(self._course.conditions(self._step))
+        if self._surveyed != (moment := (self._step, len(self._alone.surroundings.told))):
+            now, end_c = self._alone.conditions(self._step), self._receiver.offset_c
+            if self.offset_c or end_c:
+                slide_c = now.slide_c + end_c - self.offset_c
+                now = now._replace(setpoint_c=now.setpoint_c + self.offset_c, slide_c=slide_c)
+            self._density.survey(now)
             self._surveyed = moment
         return self._density
+
+    def hear_offset(self, sent_c: float | None) -> None:
+        """Take the slow broadcast, or the lack of one, before each interval."""
+        self._receiver.step(sent_c, 1 - self._family.loss)
+        self._surveyed = None
+
+    @property
+    def shift_c(self) -> float:
+        """The loads' mean strain as the coming interval begins, less that in the baseline."""
+        return self.density.strain_c - self._alone.strains_c(self._step)[0]
+
+    def heat_balance(self) -> HeatBalance:
+        """As the coming interval begins."""
+        density, (_, in_band_c, mass_c) = self.density, self._alone.strains_c(self._step)
+        return HeatBalance(
+            *density.storage(),
+            mass_shift_c=density.mass_c - mass_c,
+            off_centre_c=density.in_band_c - in_band_c,
+            offset_c=self.offset_c,
+        )
 
     def refill(self, shares: Floats) -> None:
         self._density.fill(shares)
@@ -211,27 +257,27 @@ class ThermalMeanField:
     def advance(self, zeta: float) -> None:
         density, switching = self.density, switch_probabilities(self._family.decision(zeta))
         self.power, self.variance = density.next_power(switching), density.advance(switching)
-        self._step += 1
+        self._step, self.offset_c = self._step + 1, self._receiver.offset_c
 
     def autocovariance(self, lags: int) -> Floats:
         """On the design day."""
-        return _autocovariance(self._course.design.on_design_day(), self._family.model.gamma, lags)
+        return _autocovariance(self._alone.design.on_design_day(), self._family.model.gamma, lags)
 
 
 @lru_cache(maxsize=32)
 def _autocovariance(physics: ThermalPhysics, gamma: float, lags: int) -> Floats:
     """Follows the loads that are running at one instant, and scales to an interval's variance."""
-    course = course_of(physics, (), gamma, TIMELESS)
-    density, duty = course.opening.copy(), course.power(0)
+    alone = baseline_density(physics, (), gamma, TIMELESS)
+    density, duty = alone.opening.copy(), alone.power(0)
     density.survey(Conditions())
-    variance = density.advance(course.switching)
+    variance = density.advance(alone.switching)
     running = density.shares * np.array([0, 1])[:, None, None]
     density.fill(running / running.sum())
     excess = np.zeros(lags)
     for lag in range(lags):
         density.survey(Conditions())
-        excess[lag] = density.next_power(course.switching) - duty
-        density.advance(course.switching)
-        if lag % 64 == 63 and np.abs(density.shares - course.opening.shares).sum() < _FORGOTTEN:
+        excess[lag] = density.next_power(alone.switching) - duty
+        density.advance(alone.switching)
+        if lag % 64 == 63 and np.abs(density.shares - alone.opening.shares).sum() < _FORGOTTEN:
             break
     return excess * (variance / float(excess[0]))

@@ -1,8 +1,12 @@
-"""How a thermostatic load's temperature moves (the paper's section 4.2).
+"""How the temperature of a thermostatically controlled load (TCL) moves (the paper's section 4.2).
 
-Coolers and heaters share one coordinate, the *strain*: degrees from the setpoint in the direction
-that calls for power, so warmer for a cooler and colder for a heater. Running lowers it, and the
-thermostat turns the load on above +deadband/2 and off below -deadband/2.
+Coolers and heaters share one coordinate, the *strain*: the temperature's deviation from the usual
+setpoint in the direction that calls for power, so warmer for a cooler and colder for a heater.
+Running lowers it. The thermostat starts the load half a deadband above the present setpoint, and
+stops it half a deadband below.
+
+The functions here take numbers or arrays and call nothing else, so that every engine shares them
+and numba can compile each as it stands.
 """
 
 import math
@@ -16,7 +20,7 @@ import numpy as np
 from simulator.common.arrays import Floats
 
 _LOCKOUT_MARGIN_SIGMAS = 4  # Our assumption: noise then rarely takes a locked load out of band.
-_BACKUP_SPAN_C = 1.0  # Our assumption: backup heat is staged in over this much below the band.
+BACKUP_SPAN_C = 1.0  # Our assumption: backup heat is staged in over this much below the band.
 
 FEEBLE_DRIFT_SIGMAS = 0.25
 """A drift under this share of a step's noise cannot hold a load at an edge. Our assumption."""
@@ -25,7 +29,8 @@ FEEBLE_DRIFT_SIGMAS = 0.25
 class Traits(NamedTuple):
     """What may differ from load to load. Drifts are for one physics step, on the design day."""
 
-    nameplate_kw: float
+    rated_kw: float
+    """The power of the compressor or element at its rating, without backup heat."""
     edge_c: float
     leak: float
     """The share of its strain that a load loses to the ambient."""
@@ -55,9 +60,17 @@ class Conditions(NamedTuple):
     extra_capacity: float = 0.0
     """Heat moved while running, over that on the design day, less one."""
     running_power: float = 1.0
-    """As a share of nameplate."""
+    """As a share of the rated power."""
     backup: float = 0.0
     """1 if it is cold enough for backup heat."""
+    setpoint_c: float = 0.0
+    """The setpoint's offset as the interval begins, in strain."""
+    slide_c: float = 0.0
+    """Its change through the interval."""
+    is_rescheduled: float = 0.0
+    """1 if the owner has changed the setpoint within the last lockout."""
+    inlet_c: float = 0.0
+    """How much colder the water is that refills a tank."""
     draw_rate: float = 1.0
     """Hot-water draws, as a multiple of their daily mean."""
 
@@ -70,15 +83,23 @@ def pace(load: Traits, now: Conditions, mass_c: float) -> tuple[float, float, fl
     return leak, load.off_drift_c + shift_c, load.on_drift_c + shift_c - extra_pull_c
 
 
+def about_setpoint(
+    pacing: tuple[float, float, float], offset_c: float
+) -> tuple[float, float, float]:
+    """The same `pace`, for a strain that is measured from a setpoint with that offset."""
+    leak, off_c, on_c = pacing
+    return leak, off_c - leak * offset_c, on_c - leak * offset_c
+
+
 def next_mass_c(load: Traits, now: Conditions, strain_c: float, mass_c: float) -> float:
     """The mass's strain a broadcast later. It takes half of the sun's heat, as in GridLAB-D."""
     sunlit_c = load.sun_c * now.sun_w_per_m2 / load.coupling
     return mass_c + load.mass_rate * (strain_c + sunlit_c - mass_c)
 
 
-def backup_use(load: Traits, now: Conditions, strain_c: float) -> float:
-    """The share of its backup heat that a load runs: none within its deadband."""
-    return now.backup * min(max((strain_c - load.edge_c) / _BACKUP_SPAN_C, 0.0), 1.0)
+def backup_use(load: Traits, now: Conditions, in_band_c: float) -> float:
+    """The share of its backup heat that a load runs, at that strain from its present setpoint."""
+    return now.backup * min(max((in_band_c - load.edge_c) / BACKUP_SPAN_C, 0.0), 1.0)
 
 
 def last_safe_strain_c(
@@ -130,6 +151,8 @@ class WaterDraws:
     inlet_strain_c: float = 0.0
     is_daily: bool = False
     """Whether they follow homes' hours and vary in size. The values above are then means."""
+    design_inlet_c: float | None = None
+    """The inlet's temperature on the design day. None if it does not follow the weather."""
 
     @property
     def sizes(self) -> tuple[tuple[float, float], ...]:
@@ -148,7 +171,7 @@ class ThermalPhysics:
 
     With decay = exp(-step / RC) this is the paper's exponential model, and with decay = 1 its
     constant-drift model. It describes the design day, without sun and with the mass as warm as the
-    air; `motion` adds the rest. For loads that each have their own parameters, a field may be an
+    air; `pace` adds the rest. For loads that each have their own parameters, a field may be an
     array.
     """
 
@@ -165,7 +188,11 @@ class ThermalPhysics:
     draws: WaterDraws = WaterDraws()
     min_on_steps: int = 0
     min_off_steps: int = 0
+    rated_kw: float = 1.0
     nameplate_kw: float = 1.0
+    """The rated power, plus any backup heat that the weather could call on."""
+    schedule: tuple[tuple[float, float], ...] = ()
+    """Hours of the day in rising order, each with the owner's offset from then on, in strain."""
     design_c: float | None = None
     """The design day's outdoor temperature. None for a load that does not follow the weather."""
     curves: str = "flat"
@@ -181,7 +208,7 @@ class ThermalPhysics:
     def traits(self) -> Traits:
         draws = self.draws
         return Traits(
-            *(self.nameplate_kw, self.edge_c, 1 - self.decay, self.drift_c(0), self.drift_c(1)),
+            *(self.rated_kw, self.edge_c, 1 - self.decay, self.drift_c(0), self.drift_c(1)),
             *(self.sun_c, self.coupling, self.mass_rate, self.backup_kw, self.backup_c),
             *(draws.chance_per_broadcast, draws.tank_share, draws.inlet_strain_c),
         )
@@ -189,12 +216,13 @@ class ThermalPhysics:
     @property
     def is_steady(self) -> bool:
         """Whether every broadcast is like the design day's."""
-        return self.design_c is None and not (self.has_mass or self.draws.is_daily)
+        follows_weather = self.design_c is not None or self.draws.design_inlet_c is not None
+        return not (follows_weather or self.has_mass or self.draws.is_daily or self.schedule)
 
     def on_design_day(self) -> "ThermalPhysics":
         """The steady load that the rule is designed for."""
-        draws = replace(self.draws, is_daily=False)
-        return replace(self, design_c=None, draws=draws, has_mass=False, coupling=0.0)
+        draws = replace(self.draws, is_daily=False, design_inlet_c=None)
+        return replace(self, design_c=None, draws=draws, has_mass=False, coupling=0.0, schedule=())
 
     @property
     def broadcast_s(self) -> float:

@@ -1,17 +1,26 @@
 """What air conditioners, refrigerators and water heaters share (the paper's section 4.2)."""
 
 import math
+import re
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from controllers import NominalModel, nominal_model_with_nature
 from simulator.common.fields import HOUR_S, AnyCase, Number, Ranged, Seconds, fold_name, ranged
 from simulator.fleets.core.fleet_table import (
+    RANDOMIZED,
     Broadcast,
     ChainGuards,
     Fleet,
@@ -41,6 +50,47 @@ Positive = Annotated[Ranged, ranged(1e-3, 1e4)]
 PhysicsStep = Annotated[Seconds, Field(alias="physics_step", ge=0.1, le=300)]
 
 _ROUNDING_S = 1e-6
+_MOST_OFFSET_C = 15
+
+
+def _by_time_of_day(value: object) -> dict[str, object]:
+    """The keys as HH:MM, in order."""
+    if not isinstance(value, Mapping):
+        raise ValueError(
+            'must be a table of times and offsets, as in { "06:00" = 0, "22:00" = -1 }'
+        )
+    entries = {}
+    for spelt, offset_c in value.items():
+        found = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(:00)?", str(spelt).strip())
+        if not found:
+            raise ValueError(f'has the time "{spelt}": write each as "HH:MM", from 00:00 to 23:59')
+        entries[f"{found[1]:0>2}:{found[2]}"] = offset_c
+    if len(entries) < len(value):
+        raise ValueError("has one time twice")
+    return dict(sorted(entries.items()))
+
+
+def _check_offsets(schedule: dict[str, float]) -> dict[str, float]:
+    for time, offset_c in schedule.items():
+        if abs(offset_c) > _MOST_OFFSET_C:
+            raise ValueError(
+                f"has {offset_c:g} at {time}: give offsets from setpoint_c, of at most "
+                f"{_MOST_OFFSET_C} °C, and not the setpoints themselves"
+            )
+    return schedule
+
+
+Schedule = Annotated[
+    dict[str, Number], BeforeValidator(_by_time_of_day), AfterValidator(_check_offsets)
+]
+
+
+@dataclass(frozen=True, eq=False)
+class TclClass(LoadClass):
+    """A class of TCLs with real temperatures, and the terms on which their owners take part."""
+
+    allowance_c: float = 0.0
+    opt_out_per_c_hour: float = 0.0
 
 
 class Thermostat(Fleet):
@@ -90,6 +140,14 @@ class Thermostat(Fleet):
     """A guard: the compressor's shortest run."""
     min_off_s: Seconds = Field(default=0, alias="min_off")
     """A guard: the compressor's shortest rest."""
+    allowance_c: Number = Field(default=0, ge=0, le=_MOST_OFFSET_C)
+    """How far the authority may slide the setpoint, either way. Only `randomized` control does."""
+    setpoint_schedule: Schedule | None = None
+    """The owners' own offsets from `setpoint_c`, each from a local time until the next:
+    `{ "06:00" = 0, "22:00" = -1 }`."""
+    opt_out_per_c_hour: Number = Field(default=0, ge=0, le=100)
+    """The rate at which owners override, for each degree imposed on them. They return at 06:00 on
+    the next day."""
 
     @property
     def physics_steps(self) -> int:
@@ -120,13 +178,14 @@ class Thermostat(Fleet):
             "shortest_on_s": (self.min_on_s - _ROUNDING_S, math.inf),
             "shortest_off_s": (self.min_off_s - _ROUNDING_S, math.inf),
         }
-        if variety or not physics.is_steady:
+        allowance_c = self.allowance_c * (self.control == RANDOMIZED)
+        if variety or allowance_c or not physics.is_steady:
             widest = variety.corners if variety else physics
             bounds["excursion_c"] = (0, float(np.max(widest.overshoot_in_any_weather_c)))
         elif physical:
             bounds["excursion_c"] = (0, physics.overshoot_c)
-        return LoadClass(
-            self._nominal_model(replace(physics, min_on_steps=0, min_off_steps=0)),
+        return TclClass(
+            self._nominal_model(replace(physics, min_on_steps=0, min_off_steps=0, schedule=())),
             nameplate_kw=physics.nameplate_kw,
             parameters={key: values[key] for key in self.ranges},
             physics=physics if physical else None,
@@ -134,6 +193,8 @@ class Thermostat(Fleet):
             bounds=bounds,
             variety=variety,
             load_model=TclModel if physical else None,
+            allowance_c=allowance_c,
+            opt_out_per_c_hour=self.opt_out_per_c_hour,
         )
 
     def physics(self, values: Mapping[str, Any]) -> ThermalPhysics:
@@ -143,7 +204,7 @@ class Thermostat(Fleet):
         resistance = values["resistance_c_per_kw"]
         leak = settled_share(step_s / (resistance * values["capacitance_kwh_per_c"] * HOUR_S))
         design_c = None
-        if self.follows_weather:
+        if self.ambient_c == WEATHER:
             design_c = values.get("design_c", type(self).model_fields["ambient_c"].default)
         ambient_c = values.get("ambient_c", design_c)
         return ThermalPhysics(
@@ -159,7 +220,12 @@ class Thermostat(Fleet):
             draws=self.water_draws(values),
             min_on_steps=_steps_covering(self.min_on_s, step_s),
             min_off_steps=_steps_covering(self.min_off_s, step_s),
+            rated_kw=values["heat_kw"] / values["cop"],
             nameplate_kw=values["heat_kw"] / values["cop"],
+            schedule=tuple(
+                (int(time[:2]) + int(time[3:]) / 60, -offset_c if self.heats else offset_c)
+                for time, offset_c in (self.setpoint_schedule or {}).items()
+            ),
             design_c=design_c,
         )
 
@@ -222,8 +288,16 @@ class Thermostat(Fleet):
     def _check_thermostat(self) -> Self:
         if (self.nature == "log") != (self.log_file is not None):
             raise ValueError('needs nature = "log" and log_file together, or neither')
-        if self.follows_weather:
+        if self.ambient_c == WEATHER:
             self.check_is_physical('ambient_c = "weather"; or give ambient_c a number')
+        for key in ("allowance_c", "setpoint_schedule", "opt_out_per_c_hour"):
+            if getattr(self, key) and self.model == "chain":
+                raise ValueError(f'needs model = "physical" for {key}: a chain has no temperatures')
+        if self.opt_out_per_c_hour and self.engine == "mean_field":
+            raise ValueError(
+                'engine = "mean_field" has no single owners, so none can override. Remove '
+                'opt_out_per_c_hour, or use engine = "compiled"'
+            )
         for values in self.class_values():
             physics, variety = self.physics(values), self._variety(values)
             self.check_extremes(variety.corners if variety else physics)
@@ -253,7 +327,7 @@ def _chain(
         moves = chain.nature_by_monte_carlo(physics, gamma)
     else:
         moves = chain.nature_from_physics(physics, gamma)
-    power = np.repeat([0.0, 1.0], LATTICE_POINTS)
+    power = np.repeat([0.0, physics.rated_kw / physics.nameplate_kw], LATTICE_POINTS)
     return nominal_model_with_nature(chain.nominal_rule(physics, gamma), moves, power, gamma=gamma)
 
 

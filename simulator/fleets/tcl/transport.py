@@ -1,5 +1,6 @@
 """The compiled loops that carry a density through one broadcast.
 
+Strains are measured from the present setpoint, so a setpoint that slides is one more drift.
 A row of a density is a mode and a cell. Its first columns hold the free loads, by the point of the
 lattice that they stored. The others hold the locked loads, by the broadcasts that they must wait.
 A step is split at the broadcast: `survey` does all that ζ cannot change, and `carry` the rest.
@@ -19,6 +20,7 @@ from simulator.fleets.tcl.physics import LATTICE_POINTS, Conditions, ThermalPhys
 from simulator.fleets.tcl.row_arithmetic import LANES, add_row, dot_rows, set_row
 
 pace = inlined(physics.pace)
+about_setpoint = inlined(physics.about_setpoint)
 next_mass_c = inlined(physics.next_mass_c)
 backup_use = inlined(physics.backup_use)
 last_safe_strain_c = inlined(physics.last_safe_strain_c)
@@ -131,11 +133,12 @@ class Motion(NamedTuple):
 
 @inlined
 def motion_of(load: Traits, now: Conditions, mass_c: float, timing: Timing) -> Motion:
-    leak, off_c, on_c = pace(load, now, mass_c)
+    leak, off_c, on_c = about_setpoint(pace(load, now, mass_c), now.setpoint_c)
     rest_ticks, run_ticks = timing.lockout_ticks
+    sliding_c = now.slide_c * (1 / timing.ticks + leak / 2)
     return Motion(
         leak,
-        (off_c, on_c),
+        (off_c - sliding_c, on_c - sliding_c),
         (1 - (1 - leak) ** timing.ticks) / leak if leak > 1e-9 else float(timing.ticks),
         last_safe_strain_c(load.edge_c, leak, on_c, timing.noise_c, run_ticks, -1),
         last_safe_strain_c(load.edge_c, leak, off_c, timing.noise_c, rest_ticks, 1),
@@ -173,7 +176,7 @@ def chart(
     size, ticks, edge_c = cells.centre.size, timing.ticks, load.edge_c
     strain_c, variance = cells.centre[cell] * edge_c, ticks * (timing.noise_c / edge_c) ** 2
     backup = backup_use(load, now, strain_c)
-    running_kw, backup_kw = now.running_power * load.nameplate_kw, backup * load.backup_kw
+    running_kw, backup_kw = now.running_power * load.rated_kw, backup * load.backup_kw
     felt, common_c = motion.ticks_felt / ticks, motion.leak * strain_c + backup * load.backup_c
     for on in range(2):
         row, speed_c = on * size + cell, (motion.drift_c[on] - common_c) * felt
@@ -249,13 +252,16 @@ def survey(
     cells: Cells,
     timing: Timing,
     now: Conditions,
-) -> tuple[float, Floats]:
-    """The classes' total kW if no load chooses to switch, and its slope in each switching chance.
+) -> tuple[float, Floats, float, float]:
+    """Do the part of a broadcast that ζ cannot change.
 
+    Returns four totals over the classes: the kW if no load chooses to switch, its slope in each
+    switching chance, the mean strain, and the part of that which loads within the band make up.
     ``drawn_to[class, size, cell]`` is the fractional cell to which a hot-water draw takes a load.
     """
     size, width = cells.centre.size, sheets.held.shape[2]
     total_kw, slopes_kw, ones = 0.0, np.zeros((2, FIRST_SLOT)), np.ones((1, width))
+    strain_c = in_band_c = 0.0
     for kind in range(table.shape[1]):
         load, ready = traits_at(table, kind), sheets.ready[kind]
         notes, paths = sheets.notes[kind], sheets.paths[kind]
@@ -272,6 +278,9 @@ def survey(
             cell, other = row - on * size, row + (1 - 2 * on) * size
             note.free = dot_rows(ready, row, ones, 0, (0, FIRST_SLOT))
             note.locked = dot_rows(ready, row, ones, 0, (FIRST_SLOT, width))
+            moment_c = (note.free + note.locked) * cells.centre[cell] * load.edge_c
+            strain_c += moment_c
+            in_band_c += moment_c * (abs(cells.centre[cell]) < 1)
             if not note.is_charted:
                 chart(paths, load, now, motion, timing, cells, cell)
                 note.is_charted = notes[other].is_charted = True
@@ -282,7 +291,7 @@ def survey(
                 switched = paths[other, LOCKED if timing.lockout_ticks[1 - on] else FREE]
                 gain_kw = note.may_choose * (switched.power - own.power)
                 add_row(slopes_kw, on, ready, row, (0, FIRST_SLOT), gain_kw)
-    return total_kw, slopes_kw
+    return total_kw, slopes_kw, strain_c, in_band_c
 
 
 @kernel
@@ -362,7 +371,8 @@ def carry(
             _send(held, notes, free, ready, row, (0, width if free.slot >= 0 else FIRST_SLOT))
         variance += square_kw - mean_kw**2
         if load.coupling:
-            sheets.mass_c[kind] = next_mass_c(load, now, strain * load.edge_c, sheets.mass_c[kind])
+            air_c = strain * load.edge_c + now.setpoint_c
+            sheets.mass_c[kind] = next_mass_c(load, now, air_c, sheets.mass_c[kind])
     return variance
 
 

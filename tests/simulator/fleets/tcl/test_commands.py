@@ -34,7 +34,7 @@ def test_random_commands_break_no_promise_and_both_engines_obey_alike():
     for zeta in wave(120, 5):
         drawn = rng.integers(4, size=150), rng.normal(0, 0.2, 150), rng.random(150) < 0.02
         for each in engines:
-            for entries, values in zip(each.commands, drawn, strict=True):
+            for entries, values in zip(each.commands[:3], drawn, strict=True):
                 entries[:] = values
             each.advance(zeta)
     agents, compiled = (each.service(EVERY) for each in engines)

@@ -49,7 +49,7 @@ def test_one_that_ignored_the_lockouts_would_fail_that_test():
 def test_it_follows_the_weather_and_the_hour(load, weather, keys):
     loads = outdoors(load, day(*weather, hour=6, hours=4), count=20_000, **TEN_SECONDS, **keys)
     assert gap_over_noise(loads, wave(720, 4, 90)) < 4.5
-    assert loads.course().is_exact()
+    assert loads.baseline_density().is_exact()
 
 
 def test_left_alone_it_is_its_own_baseline_and_loses_no_load():
@@ -81,7 +81,7 @@ def test_a_steady_one_starts_stationary(keys):
 def test_it_claims_nothing_where_it_is_approximate(weather, keys):
     assert (
         not outdoors("air_conditioner", day(*weather), broadcast="60s", gamma=1, **keys)
-        .course()
+        .baseline_density()
         .is_exact()
     )
 
