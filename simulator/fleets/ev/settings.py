@@ -19,6 +19,14 @@ if TYPE_CHECKING:
 
 _BROADCASTS_S = (2, HOUR_S)  # The mean field's memory grows as the broadcast shortens.
 
+CAR_WORKLOAD = Workload(
+    design_s=0.8,
+    broadcast_s=7e-4,
+    tick_s={"agents": 1.5e-6, "compiled": 1e-8},
+    load_bytes={"agents": 1500, "compiled": 100},
+    aggregate_engine="mean_field",
+)
+
 
 class ElectricVehicle(Fleet):
     """Cars that pause their charging only while they can still be done before they leave."""
@@ -58,13 +66,7 @@ class ElectricVehicle(Fleet):
         )
 
     def workload(self) -> Workload:
-        return Workload(
-            design_s=0.8,
-            broadcast_s=7e-4,
-            tick_s={"agents": 1.5e-6, "compiled": 1e-8},
-            load_bytes={"agents": 1500, "compiled": 100},
-            aggregate_engine="mean_field",
-        )
+        return CAR_WORKLOAD
 
     def _facts(self) -> dict[str, Any]:
         sessions = self._sessions()

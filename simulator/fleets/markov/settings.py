@@ -5,16 +5,28 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
-from typing import Annotated, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from controllers import NominalModel, pool_model
-from simulator.common.fields import DAY_S, Number, Ranged, Seconds, ranged, whole_steps
+from simulator.common.fields import (
+    DAY_S,
+    HOUR_S,
+    AnyCase,
+    Number,
+    Ranged,
+    Seconds,
+    fold_name,
+    ranged,
+    whole_steps,
+)
 from simulator.fleets.core.fleet_table import ChainGuards, Fleet, LoadClass, SamplingRate, Workload
+from simulator.fleets.ev.settings import CAR_WORKLOAD
 
 _MOST_SAMPLES_PER_DAY = 300  # Twice this many states; the design's cost grows as their cube.
+_TIMERS_HOURS = 8.0  # Our assumption, for a single-speed pump.
 _ROUNDING_H, _ROUNDING_S = 1e-9, 1e-6
 
 _pool_model = lru_cache(maxsize=64)(pool_model)
@@ -115,23 +127,67 @@ class Pool(ChainFleet):
     gamma: SamplingRate = 1 / 6
     """The chance γ that a load samples at a broadcast (the paper's). The day keeps its length."""
     hours_per_day: Annotated[Ranged, ranged(1, 23)] = 12.0
-    """Nominal run hours (the paper's)."""
+    """Nominal run hours (the paper's). With a daily shape the default is 8."""
     nameplate_kw: Annotated[Ranged, ranged(1e-3, 1e4)] = 1.0
     """Power while running (the paper's)."""
+    daily_shape: Annotated[Literal["even", "daytime"], AnyCase] = "even"
+    """The paper's chain, which runs evenly through the day, or synthetic timers centred on noon."""
+    daily_shape_file: str | None = None
+    """A table of the 24 hours and each one's share of the energy, to which timers are fitted."""
+
+    @property
+    def has_timers(self) -> bool:
+        return self.daily_shape != "even" or self.daily_shape_file is not None
 
     def chain(self, values: Mapping[str, float]) -> NominalModel:
         return _pool_model(values["hours_per_day"], self.gamma, self.broadcast_s)
 
     def load_class(self, values: Mapping[str, float]) -> LoadClass:
+        if self.has_timers:
+            # Imported here so that reading a scenario does not load numba and Mesa.
+            from simulator.fleets.markov.timed_pools import timed_pool_class
+
+            hours, kw = values["hours_per_day"], values["nameplate_kw"]
+            own = {key: values[key] for key in self.ranges}
+            return timed_pool_class(hours, kw, self.broadcast_s, self.daily_shape_file, **own)
         load = super().load_class(values)
         ages_h = np.linspace(0, 24, load.model.power.size // 2 + 1)[1:]
         return replace(load, ages_h=np.tile(ages_h, 2))
 
     def workload(self) -> Workload:
+        if self.has_timers:
+            return CAR_WORKLOAD
         return replace(super().workload(), design_remedy="lower its classes or gamma")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_for_timers(cls, table: Any) -> Any:
+        """Timers have no steady state, and so only one design and one law."""
+        if not isinstance(table, dict):
+            return table
+        given = {fold_name(key): fold_name(value) for key, value in table.items()}
+        if given.get("daily_shape", "even") == "even" and given.get("daily_shape_file") is None:
+            return table
+        defaults = {"design": "myopic", "feedback": "inverse", "hours_per_day": _TIMERS_HOURS}
+        return {key: value for key, value in defaults.items() if key not in given} | table
+
+    def _check_timers(self) -> None:
+        needs = {
+            'design = "myopic": the others need a steady state': self.design == "myopic",
+            'an engine other than "counts"': self.engine != "counts",
+            "no guards: each pump runs its hours_per_day on every day": not self.has_guards,
+            "a broadcast from 2s to 1h that divides a day": 2 <= self.broadcast_s <= HOUR_S
+            and not DAY_S % self.broadcast_s,
+        }
+        for need, is_met in needs.items():
+            if not is_met:
+                raise ValueError(f"has a daily shape, and so needs {need}")
 
     @model_validator(mode="after")
     def _check_pool(self) -> Self:
+        if self.has_timers:
+            self._check_timers()
+            return self
         samples = round(self.gamma * DAY_S / self.broadcast_s)
         if not 2 <= samples <= _MOST_SAMPLES_PER_DAY:
             raise ValueError(

@@ -21,6 +21,7 @@ from simulator.common.errors import InputError
 from simulator.common.fields import keys_of
 from simulator.signals.settings import EmissionSettings, FileSettings, PriceSettings
 from simulator.signals.signal import Rates, Signal
+from simulator.signals.tables.daily_shape import read_daily_shape
 from simulator.signals.tables.files import Given, Source, frame_of, frame_zone, read_bytes
 from simulator.signals.tables.power import read_power
 from simulator.signals.tables.series import read_columns, read_emission_rates, read_prices
@@ -31,6 +32,7 @@ from simulator.signals.tables.zones import DAY, HOUR, SECOND, shown, standard_of
 
 __all__ = [
     "COLUMNS",
+    "DAILY_SHAPE",
     "DAY",
     "HOUR",
     "POWER",
@@ -80,6 +82,7 @@ class Parsed(Generic[Values]):
 POWER = Quantity("signal", read_power)
 WEATHER = Quantity("weather", read_weather)
 SESSIONS = Quantity("sessions", read_sessions)
+DAILY_SHAPE = Quantity("signal", read_daily_shape)
 THERMOSTAT_LOG = Quantity("signal", read_thermostat_log)
 COLUMNS = Quantity("signal", read_columns)
 """For a caller's own table, use ``dataclasses.replace(COLUMNS, table=NAME)``."""
