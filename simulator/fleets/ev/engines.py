@@ -138,7 +138,7 @@ class Cars(IndividualLoads):
         self._is_plain = True
 
     def obey_programme(self, held_off: np.ndarray | bool, offset_c: Floats | float) -> None:
-        self.put("is_waiting", np.broadcast_to(held_off, self.cohort.count))
+        self.put("is_waiting", np.broadcast_to(held_off & self.cohort.responds, self.cohort.count))
 
     def _charging(self, zeta: float) -> Floats:
         """The chance of charging, by mode and slack. A plain charger always does."""

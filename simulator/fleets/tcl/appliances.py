@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from simulator.common.fields import DAY_S, HOUR_S, AnyCase, Ranged, ranged
+from simulator.fleets.core.events import PROGRAMMES
 from simulator.fleets.tcl.conditions import CURVES, MAINS_C
 from simulator.fleets.tcl.physics import ThermalPhysics, WaterDraws
 from simulator.fleets.tcl.thermostat import (
@@ -171,6 +172,7 @@ class WaterHeater(Thermostat):
     """The defaults are our assumptions: a 190-litre tank of 4.5 kW that gives 200 litres a day."""
 
     heats = True
+    programmes = PROGRAMMES
     presets = {"home": _HOME_TANK}  # noqa: RUF012
 
     setpoint_c: Celsius = 52.0

@@ -24,6 +24,7 @@ from simulator.fleets.tcl.density import switch_probabilities
 from simulator.fleets.tcl.kernel import (
     BLOCK,
     BLOCK_TYPE,
+    LEAVE,
     RULE,
     UNITS_PER_C,
     Commands,
@@ -100,6 +101,12 @@ class Thermostats(IndividualLoads):
     def conditions(self) -> Conditions:
         """Of the coming interval."""
         return self._alone.conditions(self.steps_done)
+
+    def make_plain(self, allowance_c: float = 0.0) -> None:
+        self.commands.order[:], self.allowance_c = LEAVE, allowance_c
+
+    def obey_programme(self, held_off: np.ndarray | bool, offset_c: Floats | float) -> None:
+        self.commands.blocked[:], self.commands.setpoint_c[:] = held_off, offset_c
 
     def hear_offset(self, sent_c: float | None) -> None:
         heard: float | np.ndarray = 1.0

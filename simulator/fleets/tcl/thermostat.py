@@ -19,6 +19,7 @@ from pydantic import (
 
 from controllers import NominalModel, nominal_model_with_nature
 from simulator.common.fields import HOUR_S, AnyCase, Number, Ranged, Seconds, fold_name, ranged
+from simulator.fleets.core.events import CYCLING, SETBACK
 from simulator.fleets.core.fleet_table import (
     RANDOMIZED,
     Broadcast,
@@ -97,6 +98,7 @@ class Thermostat(Fleet):
     """On/off loads that hold a temperature within a deadband."""
 
     guard_keys = ("min_on_s", "min_off_s")
+    programmes: ClassVar[tuple[str, ...]] = (CYCLING, SETBACK)
     heats: ClassVar[bool] = False
     is_outdoors: ClassVar[bool] = False
     """Whether it follows the scenario's weather unless told otherwise."""
@@ -179,11 +181,13 @@ class Thermostat(Fleet):
             "shortest_off_s": (self.min_off_s - _ROUNDING_S, math.inf),
         }
         allowance_c = self.allowance_c * (self.control == RANDOMIZED)
-        if variety or allowance_c or not physics.is_steady:
+        if variety or allowance_c or self.has_programme or not physics.is_steady:
             widest = variety.corners if variety else physics
             bounds["excursion_c"] = (0, float(np.max(widest.overshoot_in_any_weather_c)))
         elif physical:
             bounds["excursion_c"] = (0, physics.overshoot_c)
+        if self.control in (CYCLING, TIMER):  # Their switches promise no temperature.
+            del bounds["excursion_c"]
         return TclClass(
             self._nominal_model(replace(physics, min_on_steps=0, min_off_steps=0, schedule=())),
             nameplate_kw=physics.nameplate_kw,

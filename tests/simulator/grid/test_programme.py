@@ -51,6 +51,59 @@ def starts(events, signal, **tables):
     ]
 
 
+def paper_event(control, fleet=None, **events):
+    """R 2 °C/kW, C 2 kWh/°C and COP 2.5, at 12 °C above the setpoint: 2.4 kW, and a duty of 3/7."""
+    hours = events.pop("hours", 4)
+    events |= {"start": "01:00", "duration": f"{hours}h"}
+    return run(PAPER | (fleet or {}), control, events, net_load(hours + 3))
+
+
+def test_a_setback_sheds_the_closed_forms_energy():
+    # Off for RC ln(12/10), and then saving 2/(R COP). The thermostats' phases then differ from the
+    # counterfactual's, which is worth up to C × half the deadband / COP = 0.4 kWh for one home.
+    off_h = 4 * np.log(12 / 10)
+    result = paper_event("setback", {"deadband_c": [0.3, 1.0], "classes": "each"}, setback_c=2)
+    assert figures(result)["event_shed_kwh"] == pytest.approx(
+        2.4 * off_h + 0.4 * (4 - off_h), abs=4.5 * 0.4 / PAPER["count"] ** 0.5
+    )
+    assert result.timeseries["power_mw"].iloc[62:85].max() == 0
+    assert figures(result)["loads_out_of_bounds"] == 0
+
+
+def test_precooling_stores_the_closed_forms_energy():
+    # C ΔT / COP goes into the house, and ΔT / (R COP) leaks for all but half the 0.26 h it takes.
+    events = {"start": "03:00", "duration": "1h", "precondition_c": 1, "precondition": "2h"}
+    fleet = PAPER | {"deadband_c": [0.3, 1.0], "classes": "each"}
+    by_hour = figures(run(fleet, "setback", events, net_load(4)))["event_kw"]
+    assert by_hour["-2"] == 0
+    assert by_hour["-1"] + by_hour["0"] == pytest.approx(-0.8 - 0.2 * (2 - 0.13), abs=0.04)
+
+
+def test_cycling_sheds_only_what_it_takes_from_the_duty():
+    half, most = (paper_event("cycling", off_share=share, hours=6) for share in (0.5, 0.75))
+    assert abs(figures(half)["event_kw"]["6"]) < 0.15
+    # A quarter of 5.6 kW. Each minute holds off a binomial sample of the loads.
+    settled_kw = most.timeseries["power_mw"].iloc[360:420].mean() * 1000 / PAPER["count"]
+    assert settled_kw == pytest.approx(1.4, abs=0.005)
+
+
+def test_cycling_keeps_lockouts_and_spares_loads_that_do_not_hear_it():
+    fleet = {"min_on": "3min", "min_off": "5min", "responding": 0.8, "channel": {"loss": 0.25}}
+    loads = paper_event("cycling", fleet, off_share=0.75, hours=2).loads
+    assert loads["shortest_on_s"].min() >= 180
+    assert loads["shortest_off_s"].min() >= 300
+    warmed = (loads["warmest_c"] > loads["warmest_c_alone"] + 0.5).mean()
+    assert warmed == pytest.approx(0.8 * 0.75, abs=4.5 * (0.25 / len(loads)) ** 0.5)
+
+
+def test_a_timer_keeps_tanks_off_until_it_ends():
+    result = run(TANKS, "timer", {"start": "01:00", "duration": "2h"}, net_load(4))
+    power = result.timeseries.set_index("time")
+    assert power.loc["2020-06-01 01:00":"2020-06-01 02:59", "power_mw"].max() == 0
+    after = power.loc["2020-06-01 03:01"]
+    assert after["power_mw"] > 2 * after["alone_mw"]
+
+
 def test_no_car_leaves_with_less_under_a_timer_and_the_charge_moves_to_its_end():
     result = run(CARS, "timer", {"start": "15:00", "duration": "9h"}, net_load(48))
     loads, power = result.loads, result.timeseries.set_index("time")
@@ -72,7 +125,10 @@ def test_a_stagger_lowers_the_timers_own_peak():
     assert staggered.timeseries["power_mw"].max() < 0.7 * at_once.timeseries["power_mw"].max()
 
 
-@pytest.mark.parametrize(("fleet", "control"), [(CARS, "timer")])
+@pytest.mark.parametrize(
+    ("fleet", "control"),
+    [(CARS, "timer"), (TANKS, "timer"), (PAPER, "cycling"), (PAPER, "setback")],
+)
 def test_agents_and_the_kernel_obey_alike(fleet, control):
     events = {"start": "17:00", "duration": "1h", "stagger": "30min", "precondition_c": 1}
     agents, compiled = (
@@ -143,6 +199,7 @@ def test_several_events_survive_saving(tmp_path):
             'not a programme that load = "electric_vehicle" can obey. Use "timer"',
         ),
         ({"load": "pool"}, "cycling", {}, 'load = "pool" can obey. Use "randomized"'),
+        (PAPER | {"model": "chain"}, "setback", {}, "real temperatures"),
         (PAPER, "timer", {}, 'load = "air_conditioner" can obey'),
         (CARS | {"engine": "mean_field"}, "timer", {}, "commands single loads"),
         (CARS, "timer", {"start": "4pm"}, r"events\.start = '4pm' must be a local time"),
