@@ -19,7 +19,7 @@ from pydantic import (
 
 from controllers import NominalModel, nominal_model_with_nature
 from simulator.common.fields import HOUR_S, AnyCase, Number, Ranged, Seconds, fold_name, ranged
-from simulator.fleets.core.events import CYCLING, SETBACK
+from simulator.fleets.core.events import CYCLING, SETBACK, TIMER
 from simulator.fleets.core.fleet_table import (
     RANDOMIZED,
     Broadcast,
