@@ -1,6 +1,7 @@
 """The same run with one thing taken away, to show what that thing cost or gave."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 
 from simulator.analysis.balance import Balance, balance_of
@@ -45,7 +46,8 @@ class Reruns:
         bare = GridModel(self.model.setup.without_loads(), self.threads)
         for _ in bare.steps_until(self.model.tick, "Grid without flexible loads", self.progress):
             bare.step()
-        return balance_of(bare, self.model.tick)
+        with closing(bare):
+            return balance_of(bare, self.model.tick)
 
     def _nrmse(self, name: str, table: Fleet, label: str) -> float | None:
         """Of that fleet by itself, under the references that it had."""
@@ -58,4 +60,5 @@ class Reruns:
         for row in alone.steps_until(self.model.tick, f"{name}, {label}", self.progress):
             alone.authority.overrule(name, reference_mw.item(row), None)
             alone.step()
-        return trace_of(alone, name).nrmse
+        with closing(alone):
+            return trace_of(alone, name).nrmse

@@ -29,6 +29,15 @@ class PortableModel(mesa.Model):  # type: ignore[misc]
             agent.unique_id = self._agents_made = self._agents_made + 1
         super().register_agent(agent)
 
+    def close(self) -> None:
+        """Free a model that nobody will use again.
+
+        A model and its agents refer to one another, so their arrays would otherwise wait for a
+        full garbage collection, which can be dozens of runs away.
+        """
+        for holder in (*self.agents, self):
+            vars(holder).clear()
+
     def _do_step(self) -> None:
         """Mesa 3.5 schedules a step when the last returns, so one that raised would be the last."""
         try:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -84,11 +85,14 @@ def capacity(
 
 def _at_capacity(best: Simulation, study: Study, name: str, max_nrmse: float) -> dict[str, Any]:
     """The equivalent battery has the power and the energy that the fleet gave both ways."""
-    figures, reach = best.result().summary["fleets"][name], _reach(best, name)
+    with closing(best.model):
+        figures, reach = best.result().summary["fleets"][name], _reach(best, name)
     shed_mw, absorb_mw, energy_mwh, is_lopsided = reach
     if is_lopsided:
-        mirror = search(study, name, max_nrmse, sign=-1).best
-        other = _reach(mirror, name) if mirror else _Reach(0, 0, 0, True)
+        other = _Reach(0, 0, 0, True)
+        if mirror := search(study, name, max_nrmse, sign=-1).best:
+            with closing(mirror.model):
+                other = _reach(mirror, name)
         shed_mw, absorb_mw = max(shed_mw, other.shed_mw), max(absorb_mw, other.absorb_mw)
         energy_mwh = min(energy_mwh, other.energy_mwh)
     scale, battery_mw = figures["band_scale"], min(shed_mw, absorb_mw)

@@ -49,7 +49,7 @@ class Search:
 def search(study: Study, name: str, max_nrmse: float, sign: int = 1) -> Search:
     """With a `sign` of −1 the band is turned upside down."""
     trials: list[Trial] = []
-    best = None
+    best: Simulation | None = None
 
     def passes(peak_share: float) -> bool:
         nonlocal best
@@ -58,8 +58,9 @@ def search(study: Study, name: str, max_nrmse: float, sign: int = 1) -> Search:
             while not simulation.finished:
                 simulation.model.step()
         trials.append(_judged(simulation, name, peak_share, max_nrmse))
-        if not trials[-1].obstacle:
-            best = simulation
+        spent, best = (simulation, best) if trials[-1].obstacle else (best, simulation)
+        if spent:
+            spent.model.close()
         return not trials[-1].obstacle
 
     low = next((share for share in (_STEP**step for step in range(_STEPS)) if passes(share)), None)

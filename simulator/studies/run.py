@@ -1,6 +1,7 @@
 """Running a scenario from Python."""
 
 from collections.abc import Mapping
+from contextlib import closing
 from typing import Any
 
 from simulator.fleets.extensions import Extensions
@@ -55,7 +56,8 @@ def run(
         extensions=extensions,
         threads=threads,
     )
-    return simulation.finish(progress)
+    with closing(simulation.model):
+        return simulation.finish(progress)
 
 
 def start(

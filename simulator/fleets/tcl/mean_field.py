@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -140,11 +141,18 @@ def baseline_density(
     gamma: float,
     surroundings: Surroundings,
 ) -> BaselineDensity:
-    """The loads, the authority and the reruns of one study all share one baseline."""
-    return _cached(design, stand_ins, gamma, TIMELESS if design.is_steady else surroundings)
+    """The loads, the authority and the reruns of one study all share one baseline.
+
+    A steady one is kept for later studies. Any other is freed with the last who holds it.
+    """
+    if design.is_steady:
+        return _steady_baseline(design, stand_ins, gamma, TIMELESS)
+    key = design, stand_ins, gamma, surroundings
+    return _baselines.get(key) or _baselines.setdefault(key, BaselineDensity(*key))
 
 
-_cached = lru_cache(maxsize=64)(BaselineDensity)
+_steady_baseline = lru_cache(maxsize=64)(BaselineDensity)
+_baselines: WeakValueDictionary[tuple[object, ...], BaselineDensity] = WeakValueDictionary()
 
 
 def _warm_up_steps(physics: ThermalPhysics) -> int:

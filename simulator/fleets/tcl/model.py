@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Self
 
 import mesa
@@ -45,6 +46,10 @@ class TclModel(LoadModel):
 
     def baseline_density(self) -> BaselineDensity:
         """What the loads do if they are left alone."""
+        return self._baseline_density
+
+    @cached_property
+    def _baseline_density(self) -> BaselineDensity:
         load = self.load
         stand_ins = load.variety.stand_ins if load.variety else ()
         return baseline_density(self.physics, stand_ins, load.model.gamma, self.surroundings)

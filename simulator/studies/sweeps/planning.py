@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -49,7 +49,9 @@ class Run:
 
     def __call__(self) -> list[Row]:
         with self.study.opened(self.seed) as study:
-            return _rows(Simulation(study, threads=1).finish().summary)
+            simulation = Simulation(study, threads=1)
+            with closing(simulation.model):
+                return _rows(simulation.finish().summary)
 
 
 def checked_sweep(
