@@ -58,7 +58,6 @@ from simulator.fleets.markov.kernel import (
 )
 
 _OPENING_RECORD = {"last_switch": -NEVER, "shortest_on": NEVER, "shortest_off": NEVER}
-_set_unguarded = object.__setattr__  # For the one write that every move makes.
 _CHUNK = 1 << 16  # Loads drawn at once, so that the temporary arrays stay small.
 
 
@@ -150,6 +149,8 @@ class ChainClass:
     """Each state's power level; 0 is off."""
     at_level: list[int]
     """How many loads are at each level, which is what a meter sees."""
+    states: list[int]
+    """Each load's state. It is kept here because a write to a load is checked, and so is slower."""
 
 
 class ChainLoad(Load):
@@ -159,8 +160,13 @@ class ChainLoad(Load):
         self, model: mesa.Model, broadcast: Broadcast, index: int, kind: ChainClass, state: int
     ) -> None:
         super().__init__(model, broadcast, index, on=kind.level[state] > 0)
-        self.kind, self.state = kind, state
+        self.kind = kind
+        kind.states.append(state)
         kind.at_level[kind.level[state]] += 1
+
+    @property
+    def state(self) -> int:
+        return self.kind.states[self.index]
 
     @property
     def power_kw(self) -> float:
@@ -182,18 +188,18 @@ class ChainLoad(Load):
 
     def step(self) -> None:
         if self.broadcast.may_move[self.index]:
-            broadcast, state = self.broadcast, self.state
+            broadcast, state = self.broadcast, self.kind.states[self.index]
             move = bisect_right(broadcast.rule[state], broadcast.uniforms[self.index])
             self.enter(self.kind.targets[state][move])
 
     def enter(self, state: int) -> None:
         kind = self.kind
-        old, new = kind.level[self.state], kind.level[state]
+        old, new = kind.level[kind.states[self.index]], kind.level[state]
         if new != old:
             self.switch(self.broadcast.step, on=new > 0)
             kind.at_level[old] -= 1
             kind.at_level[new] += 1
-        _set_unguarded(self, "state", state)
+        kind.states[self.index] = state
 
 
 class GuardedChainLoad(ChainLoad):
@@ -231,7 +237,7 @@ class ChainAgents(Agents, ChainLoads):
         self._moves = MoveTable(*cohort.family.support)
         self._powers, level = power_levels(cohort.load.model.power)
         self._kind = ChainClass(
-            self._moves.targets.tolist(), level.tolist(), [0] * self._powers.size
+            self._moves.targets.tolist(), level.tolist(), [0] * self._powers.size, []
         )
         (states, memory), guards = chain_states(cohort), cohort.load.guards
         # A row's first move is to stay, if it can. Guards have work to do at every step.
@@ -257,7 +263,7 @@ class ChainAgents(Agents, ChainLoads):
 
     @property
     def states(self) -> Integers:
-        return self.field("state", slice(None))
+        return np.array(self._kind.states)
 
     def strike_last_step(self, loads: Integers) -> None:
         for load in (self.loads[index] for index in loads.tolist()):

@@ -128,7 +128,7 @@ def test_a_model_is_freed():
 
 @pytest.mark.parametrize(
     ("load", "setting"),
-    [("pool", "gamma"), ("air_conditioner", "setpoint_c"), ("electric_vehicle", "on")],
+    [("pool", "state"), ("air_conditioner", "setpoint_c"), ("electric_vehicle", "on")],
 )
 def test_a_write_to_a_load_is_refused_unless_the_attribute_is_the_users_own(load, setting):
     scenario = {"signal": {"kind": "wind", "duration": "1h"}, "fleets": {"f": {"load": load}}}
