@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from simulator.common.errors import InputError
+    from simulator.common.metric import Metric
     from simulator.dispatch.rule import DispatchRule
     from simulator.fleets.core.engines import Engine
     from simulator.fleets.core.fleet_table import ChainGuards, Fleet, LoadClass
@@ -36,6 +37,7 @@ __all__ = [
     "InputError",
     "LoadClass",
     "LoadModel",
+    "Metric",
     "OnOffModel",
     "Reading",
     "Result",
@@ -56,6 +58,7 @@ __all__ = [
 _MODULES = {
     "common.errors": ("InputError",),
     "dispatch.rule": ("DispatchRule",),
+    "common.metric": ("Metric",),
     "fleets.extensions": ("Extensions",),
     "fleets.core.fleet_table": ("ChainGuards", "Fleet", "LoadClass"),
     "fleets.core.engines": ("Engine",),

@@ -59,6 +59,8 @@ class Balance:
         if self.frequency:
             deviation_hz = self.frequency.deviation_hz[: self.need_mw.size]
             columns["frequency_hz"] = self.frequency.table.nominal_hz + deviation_hz
+            lowest_hz = np.minimum(self.frequency.lowest_hz[: self.need_mw.size], deviation_hz)
+            columns["lowest_hz"] = self.frequency.table.nominal_hz + lowest_hz
         return columns
 
     def energy_mwh(self, power_mw: Floats) -> float:

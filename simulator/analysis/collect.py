@@ -20,7 +20,7 @@ from simulator.analysis.hindsight import in_hindsight
 from simulator.analysis.score import PARTS
 from simulator.common.arrays import Floats, rms
 from simulator.grid.model import GridModel
-from simulator.results.data import RunData
+from simulator.results.data import PeakSummary, RunData
 from simulator.results.formats import jsonable, versions
 from simulator.scenario.schema import FORMAT, Scenario
 from simulator.signals.signal import Signal
@@ -45,6 +45,8 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
     bare = reruns.without_loads()
     for name, fleet in fleets.items():
         fleet.figures["band_scale"] = setup.band_scales[name]
+        draw_mw = fleet.timeseries["alone_mw"].iloc[int(need_mw.argmax()) // model.periods[name]]
+        fleet.figures["share_of_peak"] = draw_mw / need_mw.max() if need_mw.max() > 0 else None
     bands_mw = dict(zip(scenario.bands.names, authority.bands_mw[done].T, strict=True))
     band_of = {name: member.band for name, member in (scenario.fleets | scenario.resources).items()}
     for name in model.trippings:  # Relays act within a broadcast, whose mean would hide their peak.
@@ -68,6 +70,7 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
         "authority": authority.figures(),
         "grid": grid,
         f"grid{WITHOUT_LOADS}": grid_figures(bare, signal.step_s),
+        "peak": _peak(need_mw, times, signal, weather),
         "peak_hour": peak_hour(balance, bare, times) if signal.kind == "net_load" else None,
         **yardsticks,
     }
@@ -85,9 +88,38 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
         flexibility=_stacked(
             (hourly_offers(model, n, f.timeseries) for n, f in fleets.items()), *COLUMNS
         ),
+        weather=_weather(times, weather),
         summary=jsonable(summary),
         scenario=scenario.as_table(),
     )
+
+
+def _peak(
+    need_mw: Floats, times: pd.DatetimeIndex, signal: Signal, weather: Weather | None
+) -> PeakSummary:
+    time = times[int(need_mw.argmax())]
+    elapsed_s = (time - times[0]).total_seconds()
+    if day := weather.describe(1).get("day") if weather else None:
+        first, last = (each.tz_convert(signal.time_zone).date() for each in (times[0], time))
+        date = pd.Timestamp(f"2001-{day}"[-10:]) + (last - first)  # A typical year has only MM-DD.
+        day = f"{date:%Y-%m-%d}"[-len(day) :]
+    return {
+        "time": time.isoformat(),
+        "need_mw": float(need_mw.max()),
+        "temperature_c": float(weather.temperature_at(elapsed_s)) if weather else None,
+        "weather_day": day,
+    }
+
+
+def _weather(times: pd.DatetimeIndex, weather: Weather | None) -> pd.DataFrame:
+    if weather is None:
+        return _stacked((), "time", "temperature_c", "sun_w_per_m2")
+    elapsed_s = (times - times[0]).total_seconds().to_numpy()
+    felt = {
+        "temperature_c": weather.temperature_at(elapsed_s),
+        "sun_w_per_m2": weather.sun_at(elapsed_s),
+    }
+    return pd.DataFrame({"time": times, **felt})
 
 
 def _stacked(frames: Iterable[pd.DataFrame | None], *columns_if_empty: str) -> pd.DataFrame:

@@ -85,6 +85,7 @@ def fleet_result(
     if scores is not None and len(scores):
         figures |= _score_figures(scores)
     loads, service = service_of(model.fleets[name], reruns.threads) or (None, {})
+    figures |= _hourly_shifts(timeseries, table.broadcast_s)
     return FleetResult(timeseries, loads, scores, figures | service | design_summary(design))
 
 
@@ -106,6 +107,18 @@ def _timeseries(trace: Trace, alone_mw: Floats, times: pd.DatetimeIndex) -> pd.D
     if not design.table.meter.is_exact:
         columns["estimate_mw"] = trace.estimate_mw
     return pd.DataFrame(columns)
+
+
+def _hourly_shifts(timeseries: pd.DataFrame, broadcast_s: float) -> dict[str, Any]:
+    """How far control moved the fleet's mean temperature, averaged over any one hour."""
+    if "temperature_shift_c" not in timeseries:
+        return {}
+    rows = min(max(round(HOUR_S / broadcast_s), 1), len(timeseries))
+    hourly_c = timeseries["temperature_shift_c"].rolling(rows).mean()
+    return {
+        "worst_hour_shift_c": hourly_c.abs().max(),
+        "hour_shift_range_c": [hourly_c.min(), hourly_c.max()],
+    }
 
 
 def _communication(trace: Trace, model: GridModel) -> dict[str, Any]:

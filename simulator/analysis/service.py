@@ -22,7 +22,8 @@ _CHUNK = 1 << 17
 def service_of(fleet: FleetAgent, threads: Threads) -> tuple[pd.DataFrame, dict[str, Any]] | None:
     """The rows of `loads`, and their statistics; None if the engine keeps no single load.
 
-    The statistics cover every simulated load. Those for comparison may cover only a sample.
+    The least, mean and most cover every simulated load. The percentiles, and the figures of the
+    uncontrolled loads, may cover only a random sample.
     """
     if not (engines := _individual(fleet.engines)):
         return None
@@ -38,7 +39,7 @@ def service_of(fleet: FleetAgent, threads: Threads) -> tuple[pd.DataFrame, dict[
         frames.append(pd.DataFrame(identity | engine.service(shown) | alone))
     loads = pd.concat(frames, ignore_index=True)
     loads.insert(1, "load", np.arange(len(loads)))
-    figures = {
+    figures: dict[str, Any] = {
         "loads_listed": len(loads),
         "loads_out_of_bounds": loads_out_of_bounds(fleet),
         "bounds_checked": sorted({k for e in engines for k in e.cohort.load.bounds if k in loads}),
@@ -48,9 +49,14 @@ def service_of(fleet: FleetAgent, threads: Threads) -> tuple[pd.DataFrame, dict[
     plain = [each.cohort.without_rule(plain_count, each.steps_done, threads) for each in engines]
     if plain_engines := _individual(plain):
         sides["_plain"] = plain_engines
-    return loads, figures | {
+    figures |= {
         name + ending: value for ending, side in sides.items() for name, value in _figures(side)
     }
+    for ending in ("", ALONE):
+        for column, statistics in figures["service" + ending].items():
+            if column + ending in loads and (known := loads[column + ending].dropna()).size:
+                statistics["p5"], statistics["p95"] = np.percentile(known, (5, 95))
+    return loads, figures
 
 
 def loads_out_of_bounds(fleet: FleetAgent) -> int:

@@ -3,7 +3,7 @@
 import tomllib
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from typer import Argument, Option
 
@@ -33,7 +33,7 @@ def design(
     checked = load_scenario(scenario, options.overrides_of(settings))
 
     from simulator.fleets.extensions import Extensions
-    from simulator.reporting.sections import design_text, margins_grid
+    from simulator.reporting.design import design_report, design_text, margins_table
     from simulator.results.formats import json_text
     from simulator.studies.design import designs_of, summarize
 
@@ -45,13 +45,11 @@ def design(
     if as_json:
         print(json_text(summary), end="")
     for name, fleet in {} if as_json else summary["fleets"].items():
-        grid = margins_grid(fleet)
+        grid = margins_table(fleet)
         terminal.show("", [(name, design_text(fleet))])
         if grid.rows:
             terminal.show("", grid.rows, grid.header)
     if has_plots:
-        from simulator.reporting.design_report import design_report
-
         files = design_report(checked.title, designs, summary)
         files |= {"design.json": json_text(summary).encode()}
         terminal.saved(destination.save(partial(save_files, files)) / "report.html")
@@ -70,7 +68,8 @@ def signal(
     overwrite: Annotated[bool, Option("--overwrite", help="Replace that picture.")] = False,
 ) -> None:
     """Show what is understood of a file: its column, unit, zone, step, span, gaps and range."""
-    from simulator.reporting.sections import signal_facts
+    from simulator.reporting.inputs import signal_facts
+    from simulator.results.data import SignalSummary
     from simulator.results.formats import json_text
     from simulator.signals.source import read_signal
 
@@ -80,9 +79,9 @@ def signal(
     if as_json:
         print(json_text(understood.describe()), end="")
     else:
-        terminal.show("", signal_facts(understood.describe()))
+        terminal.show("", signal_facts(cast(SignalSummary, understood.describe())))
     if plot:
-        from simulator.reporting.signal_plot import plot_signal
+        from simulator.reporting.inputs import plot_signal
         from simulator.reporting.style import png
 
         plot, picture = user_path(plot), png(partial(plot_signal, signal=understood))
@@ -101,7 +100,7 @@ def weather(
     as_json: options.Json = False,
 ) -> None:
     """Show what is understood of a weather file: its format, zone, step, span and range."""
-    from simulator.reporting.weather_facts import weather_file_facts
+    from simulator.reporting.inputs import weather_file_facts
     from simulator.results.formats import json_text
     from simulator.signals.weather_source import read_weather
 

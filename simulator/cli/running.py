@@ -64,8 +64,7 @@ def check_destination(destination: options.Destination, study: "Study", csv: boo
 
 def save_and_show(result: "Result", destination: options.Destination, csv: bool) -> None:
     """Saving comes first, so that nothing in the terminal can prevent it."""
-    from simulator.reporting.run_answer import answer_of
-    from simulator.reporting.run_report import run_report
+    from simulator.reporting.run import answer_of, run_report
     from simulator.results.storage import save_run
 
     try:
@@ -127,10 +126,9 @@ def sweep(
         terminal.warn([f"Finished runs are kept in {folder}. Run the same command to resume."])
         raise
 
-    from simulator.reporting.sweep_report import sweep_findings, sweep_notices
+    from simulator.reporting.sweep import sweep_answer
 
-    terminal.warn(sweep_notices(data))
-    terminal.show(plan.scenario.title, sweep_findings(data))
+    terminal.tell(sweep_answer(data))
     terminal.saved(folder / "report.html")
     if data.summary["failures"]:
         raise Exit(1)
@@ -153,15 +151,16 @@ def capacity(
     )
 
     import simulator
-    from simulator.reporting.capacity_findings import capacity_findings, capacity_notices
+    from simulator.reporting.tracking import capacity_answer
     from simulator.results.formats import json_text
 
-    answer = simulator.capacity(scenario, overrides, fleet=fleet, max_nrmse=max_nrmse)
-    terminal.warn(capacity_notices(answer))
+    found = simulator.capacity(scenario, overrides, fleet=fleet, max_nrmse=max_nrmse)
+    answer = capacity_answer(found)
     if as_json:
-        print(json_text(answer), end="")
+        terminal.warn([*answer.warnings, *answer.notices])
+        print(json_text(found), end="")
     else:
-        terminal.show(f"The capacity of {answer['fleet']}", capacity_findings(answer))
+        terminal.tell(answer)
 
 
 def federate(

@@ -17,10 +17,8 @@ def report(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Rebuild the report of a saved run or sweep in its own folder, or compare several runs."""
-    from simulator.reporting.comparison import comparison_findings, comparison_report
-    from simulator.reporting.run_answer import answer_of
-    from simulator.reporting.run_report import run_report
-    from simulator.reporting.sweep_report import sweep_findings, sweep_notices, sweep_report
+    from simulator.reporting.run import answer_of, comparison_answer, comparison_report, run_report
+    from simulator.reporting.sweep import sweep_answer, sweep_report
     from simulator.results.storage import load_run, load_sweep, read_summary
 
     folders = [user_path(each) for each in folders]
@@ -33,12 +31,11 @@ def report(
         )
         runs = dict(zip(labels, map(load_run, folders), strict=True))
         files = comparison_report(runs)
-        terminal.show("", comparison_findings(runs))
+        terminal.tell(comparison_answer(runs))
     elif read_summary(folders[0])["kind"] == "sweep":
         sweep = load_sweep(folders[0])
         files = sweep_report(sweep)
-        terminal.warn(sweep_notices(sweep))
-        terminal.show("", sweep_findings(sweep))
+        terminal.tell(sweep_answer(sweep))
     else:
         run = load_run(folders[0])
         files = run_report(run)
@@ -63,7 +60,7 @@ def figures(
 
     destination = options.Destination(out, "figures", overwrite)
     check_folder(destination.folder, [], overwrite)
-    files = {f"{each.name}.png": each.drawn() for each in paper_figures(signal)}
+    files = {f"{each.name}.png": each.png for each in paper_figures(signal)}
     terminal.saved(destination.save(partial(save_files, files)))
 
 

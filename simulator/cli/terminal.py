@@ -17,7 +17,7 @@ from types import FrameType
 from typing import TYPE_CHECKING, Any, TextIO, cast
 
 if TYPE_CHECKING:
-    from simulator.reporting.answer import Answer
+    from simulator.reporting.page import Answer
 
 _WIDEST = 100
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -26,9 +26,9 @@ _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 def tell(answer: "Answer") -> None:
     short = answer.shortened()
     width = min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
-    for line in map(_printable, [short.title, "", *replace(short, notices=()).lines(), ""]):
-        indent = "    " * line.startswith(" ")
-        print(textwrap.fill(line, width, subsequent_indent=indent, break_on_hyphens=False))
+    for line in map(_printable, [short.title, "", *replace(short, notices=()).lines(width), ""]):
+        is_of_a_table = line.startswith(" ")
+        print(line if is_of_a_table else textwrap.fill(line, width, break_on_hyphens=False))
     sys.stdout.flush()
     warn(short.notices)
 

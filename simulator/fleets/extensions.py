@@ -1,11 +1,12 @@
 """A user's own loads, designs, laws and schemes. They come from Python, never from a file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from controllers import DESIGNS, LAWS, SCHEMES, NominalModel, Scheme
 from simulator.common.errors import InputError
+from simulator.common.metric import Metric
 from simulator.dispatch import DISPATCHES
 from simulator.dispatch.rule import DispatchRule
 from simulator.fleets.core.events import PROGRAMMES
@@ -28,6 +29,16 @@ class Extensions:
     """Schemes for thermostats, to take the place of the randomized rule."""
     dispatches: Mapping[str, type[DispatchRule]] = field(default_factory=dict)
     """Rules for `authority.dispatch`."""
+    metrics: Sequence[Metric] = ()
+    """Figures to compute of every run."""
+
+    def __post_init__(self) -> None:
+        metrics = self.metrics
+        if not isinstance(metrics, list | tuple) or not all(isinstance(m, Metric) for m in metrics):
+            raise InputError("metrics must be a list of simulator.Metric.")
+        if len({metric.key for metric in metrics}) < len(metrics):
+            raise InputError("Two metrics have the same key. Give each its own.")
+        object.__setattr__(self, "metrics", tuple(metrics))
 
 
 def known_loads(extensions: Extensions) -> dict[str, type[Fleet]]:

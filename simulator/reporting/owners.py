@@ -1,137 +1,175 @@
-"""What a fleet's owners felt, beside what they would have felt if left alone."""
+"""What a fleet's owners felt, beside what they would have felt with the same loads uncontrolled.
+
+Nothing here asks what kind a load is. A row or a plot is shown if the fleet has its record.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
-from simulator.reporting.words import counted, duration, number, percent
+import numpy as np
+import pandas as pd
 
-_Figures = Mapping[str, Any]
+from simulator.common.errors import InputError, fleet_among, suggest
+from simulator.common.fields import DAY_S, HOUR_S
+from simulator.reporting import style
+from simulator.reporting.page import Picture, TextTable
+from simulator.reporting.words import (
+    UNDEFINED,
+    capital,
+    cell,
+    counted,
+    duration,
+    number,
+    percent,
+    plural,
+)
+from simulator.results.data import FleetPerformance, FleetSummary, RunData, Service, Statistic
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class _Record(NamedTuple):
+    """A column of `loads`."""
+
+    label: str
+    unit: str = ""
+    is_total: bool = False
+    """Whether it grows with the run, so that a long run gives it by the day."""
+
+
+_RECORDS = {
+    "run_hours_per_day": _Record("Mean run time", "h a day"),
+    "least_daily_hours": _Record("Run time on the shortest day", "h"),
+    "most_daily_hours": _Record("Run time on the longest day", "h"),
+    "least_window_hours": _Record("Least run time in an opt-out window", "h a day"),
+    "most_window_hours": _Record("Most run time in an opt-out window", "h a day"),
+    "switches": _Record("Switches in the whole run"),
+    "switches_per_day": _Record("Switches a day"),
+    "shortest_on_s": _Record("Shortest run", "min"),
+    "shortest_off_s": _Record("Shortest rest", "min"),
+    "short_cycles": _Record("Runs and rests under 3 minutes", "times", True),
+    "coldest_c": _Record("Coldest", "°C"),
+    "warmest_c": _Record("Warmest", "°C"),
+    "discomfort_c_h": _Record("Discomfort", "°C·h", True),
+    "out_of_band_s": _Record("Time outside the deadband", "min", True),
+    "excursion_c": _Record("Furthest outside the deadband", "°C"),
+    "draw_out_of_band_s": _Record("Water too cool after draws", "min", True),
+    "draw_excursion_c": _Record("Furthest too cool after draws", "°C"),
+    "weather_out_of_band_s": _Record("Time adrift with the weather, either way", "min", True),
+    "weather_excursion_c": _Record("Furthest adrift with the weather, either way", "°C"),
+    "unmet_c": _Record("Furthest short of the setting", "°C"),
+    "sessions": _Record("Charging sessions", "number", True),
+    "energy_wanted_kwh": _Record("Charge wanted", "kWh", True),
+    "energy_short_kwh": _Record("Charge missing at departure", "kWh", True),
+    "energy_withheld_kwh": _Record("Charge missing through control", "kWh", True),
+    "longest_delay_s": _Record("Longest delay of a full charge", "h"),
+}
+_STATISTICS: Mapping[Statistic, str] = {
+    "min": "least",
+    "p5": "5th percentile",
+    "mean": "mean",
+    "p95": "95th percentile",
+    "max": "most",
+}
+_TELLING: tuple[tuple[str, Statistic, float], ...] = (
+    ("excursion_c", "p95", 0.1),
+    ("unmet_c", "p95", 0.1),
+    ("discomfort_c_h", "mean", 0.1),
+    ("draw_out_of_band_s", "mean", 0),
+    ("energy_short_kwh", "mean", 0.005),
+    ("longest_delay_s", "p95", 0),
+)
+"""What owners feel most: a record, its statistic, and the least that anyone would notice."""
+_PLOTTED = (
+    *("longest_delay_s", "draw_out_of_band_s", "switches_per_day", "least_daily_hours"),
+    *("most_daily_hours", "shortest_on_s", "coldest_c", "warmest_c", "out_of_band_s"),
+)
+"""Of those that a fleet has, the first opens the report."""
+_SHIFT = "temperature_shift_c"
 _NOTABLY_FEWER = 0.8
+_DWARFING_PERCENT = 75  # One such bin would hide the few loads that felt most.
 
 
-def owners_in_brief(fleet: _Figures) -> str:
-    """A line, in which brackets hold the figure of the fleet left alone."""
+def noun_of(fleet: FleetPerformance) -> str:
+    """Such as "air conditioner"."""
+    return fleet.get("load", "load").replace("_", " ")
+
+
+def fleet_names(fleets: Mapping[str, FleetSummary]) -> dict[str, str]:
+    """Each fleet in words, such as "air conditioners". Its key is added if two would be alike."""
+    nouns = [plural(noun_of(fleet)) for fleet in fleets.values()]
+    return {
+        name: noun if nouns.count(noun) == 1 else f"{noun} “{name}”"
+        for name, noun in zip(fleets, nouns, strict=True)
+    }
+
+
+def fleet_rows(table: pd.DataFrame, data: RunData, fleet: str | None) -> pd.DataFrame:
+    """Of the fleet of that name in any letter case; by default, of the first."""
+    name = fleet_among(data.summary["fleets"], fleet)
+    return table[table["fleet"] == name] if len(table) else table
+
+
+def owners_table(fleets: Mapping[str, FleetPerformance], duration_s: float) -> TextTable:
+    """The few figures that matter most. `fleets` are by their names in words."""
+    rows = [
+        [capital(name) * (index == 0), *row]
+        for name, fleet in fleets.items()
+        for index, row in enumerate(_telling_rows(fleet, duration_s))
+    ]
+    terms = "Uncontrolled: the same loads, with the same random draws, when nothing is asked."
+    header = ["Loads", "What owners felt", "Controlled", "Uncontrolled"]
+    return TextTable("", header, rows, terms, labels=2)
+
+
+def _telling_rows(fleet: FleetPerformance, duration_s: float) -> Iterator[tuple[str, str, str]]:
     if "service" not in fleet:
-        return f"not known, as the engine {fleet['engine']} records no single load."
-    sides = fleet["service"], fleet["service_alone"]
-    parts = [_broke_bounds(fleet)] if fleet["loads_out_of_bounds"] else []
-    if "energy_withheld_kwh" in sides[0]:
-        return "; ".join([*parts, _charge(*sides)]) + "."
-    if "draw_out_of_band_s" in sides[0]:
-        cool = _durations(*(side["draw_out_of_band_s"]["mean"] for side in sides))
-        parts.append(f"water too cool for {cool} on average")
-    elif "excursion_c" in sides[0]:
-        parts.append(_furthest(*sides))
-    elif "least_daily_hours" in sides[0]:
-        parts.append("ran {} hours a day ({})".format(*map(_daily_extremes, sides)))
-    notably_fewer = _NOTABLY_FEWER * fleet["switches_per_day_alone"]
-    switches, alone = (_felt(side["switches_per_day"]["mean"]) for side in sides)
-    if "service_plain" in fleet and fleet["switches_per_day_plain"] < notably_fewer:
-        alone += f"; plain thermostat {_felt(fleet['switches_per_day_plain'])}"
-    parts.append(f"{switches} switches daily ({alone})")
-    if share := fleet.get("short_cycled_share"):
-        parts.append(
-            f"{percent(share)} short-cycled ({percent(fleet['short_cycled_share_alone'])})"
-        )
-    return "; ".join(parts) + "."
-
-
-def owners(fleet: _Figures) -> Iterator[str]:
-    """In full."""
-    if "service" not in fleet:
-        yield f"Not known: the engine {fleet['engine']} keeps no record of single loads."
+        yield f"Not known: the engine {fleet['engine']} records no load", UNDEFINED, UNDEFINED
         return
-    served, alone = fleet["service"], fleet["service_alone"]
-    if "energy_withheld_kwh" in served:
-        yield (
-            f"Against the same cars left alone, {_charge(served, alone)}. The mean delay over all "
-            f"cars, plugged in or not, was {duration(served['longest_delay_s']['mean'], 2)}. Cars "
-            f"left {_felt(served['energy_short_kwh']['mean'])} kWh short on average "
-            f"({_felt(alone['energy_short_kwh']['mean'])} if left alone), of "
-            f"{_felt(served['energy_wanted_kwh']['mean'])} kWh wanted."
-        )
-    elif "excursion_c" in served:
-        yield from _degrees(served, alone)
-    elif "least_daily_hours" in served:
-        yield f"Daily run time: {_daily(served)}. Left alone: {_daily(alone)}."
-    elif "run_hours_per_day" in served:
-        yield f"In a run of under a day, loads ran {_share_on(served)} of the time."
-    if "draw_excursion_c" in served:
-        yield (
-            f"Apart from that, hot-water draws left tanks up to "
-            f"{_felt(served['draw_excursion_c']['max'])} °C too cool "
-            f"({_felt(alone['draw_excursion_c']['max'])} °C), for "
-            f"{duration(served['draw_out_of_band_s']['mean'], 2)} on average over the run "
-            f"({duration(alone['draw_out_of_band_s']['mean'], 2)})."
-        )
-    yield (
-        f"Loads switched {_felt(fleet['switches_per_day'])} times a day "
-        f"({_felt(fleet['switches_per_day_alone'])} if left alone)."
-    )
-    yield from _cycles(fleet)
-    if fleet["loads_out_of_bounds"]:
-        yield f"{_broke_bounds(fleet)}."
-    elif fleet["has_guards"] and fleet.get("bounds_checked"):
-        yield "No load broke its guards (the limits set to protect it)."
-
-
-def _furthest(served: _Figures, alone: _Figures) -> str:
-    """An owner feels it, whether we or the weather caused it."""
-    causes = {"excursion_c": "", "weather_excursion_c": " through weather"}
-    keys = [key for key in causes if key in served]
-    worst = [max(side[key]["max"] for key in keys) for side in (served, alone)]
-    if max(worst) < 0.1:
-        return "under 0.1 °C out of range"
-    cause = causes[max(keys, key=lambda key: served[key]["max"])]
-    return "at worst {} °C ({}) out of range{}".format(*map(_felt, worst), cause)
-
-
-def _degrees(served: _Figures, alone: _Figures) -> Iterator[str]:
-    def both(key: str) -> str:
-        return f"{number(served[key]['max'], 2)} °C ({number(alone[key]['max'], 2)} if left alone)"
-
-    spans = (
-        f"{s['coldest_c']['mean']:.1f} to {s['warmest_c']['mean']:.1f}" for s in (served, alone)
-    )
-    yield "The average load ranged from {} °C ({} if left alone).".format(*spans)
-    yield f"Control took none further out of its thermostat's range than {both('excursion_c')}."
-    if served.get("weather_excursion_c", {}).get("max"):
-        yield f"The weather took some out by up to {both('weather_excursion_c')}."
-
-
-def _charge(served: _Figures, alone: _Figures) -> str:
-    left = "none left with less charge"
-    if withheld_kwh := served["energy_withheld_kwh"]["max"]:
-        left = f"one left with {number(withheld_kwh, 2)} kWh less"
-    delays_s = (side["longest_delay_s"]["max"] for side in (served, alone))
-    return f"{left}; delayed up to {_durations(*delays_s)}"
-
-
-def _durations(served_s: float, alone_s: float) -> str:
-    """Such as "43 min (40)", or "13 h (45 min)"."""
-    served, alone = duration(served_s, 2), duration(alone_s, 2)
-    return f"{served} ({alone.removesuffix(served[served.index(' ') :])})"
-
-
-def _cycles(fleet: _Figures) -> Iterator[str]:
     sides = fleet["service"], fleet["service_alone"]
-    if fleet.get("short_cycled_share") or fleet.get("short_cycled_share_alone"):
-        each, each_alone = (_felt(side["short_cycles"]["mean"]) for side in sides)
-        yield (
-            f"{percent(fleet['short_cycled_share'])} of them ran or rested for under 3 minutes "
-            f"({percent(fleet['short_cycled_share_alone'])}), {each} times a load ({each_alone})."
-        )
-    elif all("shortest_on_s" in side for side in sides):
-        shortest_s = (duration(side["shortest_on_s"]["min"]) for side in sides)
-        yield "The shortest run was {} ({}).".format(*shortest_s)
-    if plain := fleet.get("service_plain"):
-        least_s = plain.get("shortest_on_s", {}).get("min")
-        yield (
-            "Left alone, loads still switch at random. Under a plain thermostat they would switch "
-            f"{_felt(fleet['switches_per_day_plain'])} times a day"
-            + (f", and run for at least {duration(least_s)}." if least_s else ".")
-        )
+    if shifts_c := fleet.get("hour_shift_range_c"):
+        shifts = " to ".join(dict.fromkeys(map(_signed, shifts_c)))
+        yield "Shift in mean temperature, by the hour (°C)", shifts, "0"
+    if share := fleet.get("opted_out_share"):
+        yield "Owners who opted out", percent(share), percent(0)
+    for key, statistic, least in _TELLING:
+        shown = statistic if statistic in sides[0].get(key, ()) else "max"  # As releases saved.
+        label, size = _heading(key, duration_s, shown)
+        served, alone = (side.get(key, {}).get(shown, 0) / size for side in sides)
+        if max(served, alone) > least:
+            yield label, _felt(served), _felt(alone)
+    # Where neither temperature nor charge is recorded, running is itself the service.
+    if not {"coldest_c", "sessions"} & sides[0].keys() and "p5" in sides[0]["switches_per_day"]:
+        yield "Daily run time, 5th to 95th percentile (h)", _hours(sides[0]), _hours(sides[1])
+    yield "Switches a day", _felt(fleet["switches_per_day"]), _felt(fleet["switches_per_day_alone"])
+    plain = fleet.get("switches_per_day_plain")
+    if plain is not None and plain < _NOTABLY_FEWER * fleet["switches_per_day_alone"]:
+        yield "Switches a day under a plain thermostat", UNDEFINED, _felt(plain)
+    if share := fleet.get("short_cycled_share"):
+        share_alone = fleet["short_cycled_share_alone"]
+        yield "Loads that ran or rested under 3 minutes", percent(share), percent(share_alone)
+
+
+def _heading(key: str, duration_s: float, statistic: Statistic | None = None) -> tuple[str, float]:
+    """A record's label with its unit, and what its values are divided by to be in that unit."""
+    label, unit, is_total = _RECORDS.get(key, _Record(key))
+    size: float = {"min": 60, "h": HOUR_S}[unit] if key.endswith("_s") and unit else 1
+    if is_total and duration_s >= DAY_S:
+        unit, size = f"{unit} a day", size * duration_s / DAY_S
+    if statistic:
+        label += f", {_STATISTICS[statistic]}"
+    return f"{label} ({unit})" if unit else label, size
+
+
+def _hours(service: Service) -> str:
+    """From the shortest day of a load that ran little, to the longest of one that ran much."""
+    overall = service["run_hours_per_day"]
+    least, most = (service.get(f"{end}_daily_hours", overall) for end in ("least", "most"))
+    return f"{least['p5']:.1f} to {most['p95']:.1f}"
 
 
 def _felt(value: float) -> str:
@@ -139,21 +177,111 @@ def _felt(value: float) -> str:
     return number(round(value, 2), 2)
 
 
-def _broke_bounds(fleet: _Figures) -> str:
-    return f"{counted(fleet['loads_out_of_bounds'], 'load')} broke their bounds".upper()
+def _signed(value: float) -> str:
+    return "+" * (round(value, 2) > 0) + _felt(value)
 
 
-def _daily_extremes(service: _Figures) -> str:
-    least, most = service["least_daily_hours"]["min"], service["most_daily_hours"]["max"]
-    return f"{number(round(least, 1))}–{number(round(most, 1))}"
+def broken_bounds(fleet: FleetPerformance) -> str:
+    if not (broken := fleet.get("loads_out_of_bounds")):
+        return ""
+    return f"{counted(broken, 'simulated ' + noun_of(fleet))} BROKE THEIR BOUNDS."
 
 
-def _daily(service: _Figures) -> str:
-    means = (service[key]["mean"] for key in ("least_daily_hours", "most_daily_hours"))
-    usual = "–".join(dict.fromkeys(number(round(mean, 1)) for mean in means))
-    return f"{usual} h for the average load, and {_daily_extremes(service)} h at the extremes"
+def owners_text(fleet: FleetPerformance) -> Iterator[str]:
+    """What the tables do not say."""
+    if "service" not in fleet:
+        yield f"Not known: the engine {fleet['engine']} keeps no record of single loads."
+        return
+    if fleet["loads_out_of_bounds"]:
+        yield broken_bounds(fleet)
+    elif fleet["has_guards"] and fleet.get("bounds_checked"):
+        yield "No load broke its guards, the lockouts and limits that protect its service."
+    if offset_c := fleet.get("largest_offset_c"):
+        yield f"The authority moved the setpoint by up to {_felt(offset_c)} °C."
+    if withheld := fleet["service"].get("energy_withheld_kwh"):
+        most_kwh = withheld["max"]
+        cost = f"one owner {number(most_kwh, 2)} kWh of" if most_kwh else "no owner any"
+        yield f"Control cost {cost} charge."
+    yield (
+        f"Loads switched {_felt(fleet['switches_per_day'])} times a day, against "
+        f"{_felt(fleet['switches_per_day_alone'])} uncontrolled."
+    )
+    if plain := fleet.get("service_plain"):
+        least_s = plain.get("shortest_on_s", {}).get("min")
+        yield (
+            f"Under a plain thermostat they would switch {_felt(fleet['switches_per_day_plain'])} "
+            f"times a day{f', and run for at least {duration(least_s)}' * bool(least_s)}."
+        )
 
 
-def _share_on(service: _Figures) -> str:
-    hours = service["run_hours_per_day"]
-    return f"{percent(hours['min'] / 24)} to {percent(hours['max'] / 24)}"
+def records_table(fleet: FleetSummary, duration_s: float) -> TextTable:
+    """Every statistic of every record."""
+    served, alone = fleet["service"], fleet["service_alone"]
+    rows = []
+    for key in served:
+        label, size = _heading(key, duration_s)
+        for name, side in {"Controlled": served[key], "Uncontrolled": alone.get(key, {})}.items():
+            values = (side[each] / size if each in side else None for each in _STATISTICS)
+            rows.append([label * (name == "Controlled"), name, *map(cell, values)])
+    caption = "Each load's own record, over the fleet."
+    if fleet["loads_listed"] < fleet["simulated"]:
+        caption += (
+            " The percentiles, the plots and the uncontrolled figures are of a random sample of "
+            f"{fleet['loads_listed']:,} loads. The rest cover all {fleet['simulated']:,}."
+        )
+    header = ["Record", "Loads", *map(capital, _STATISTICS.values())]
+    return TextTable(caption, header, rows, labels=2)
+
+
+def owners_pictures(data: RunData, name: str, stem: str) -> list[Picture]:
+    """The first shows best what this fleet's owners felt."""
+    rows, title = fleet_rows(data.loads, data, name), fleet_names(data.summary["fleets"])[name]
+    pictures = []
+    if _SHIFT in (series := fleet_rows(data.timeseries, data, name)) and series[_SHIFT].any():
+        image = style.quick_png(partial(_plot_shift, data=data, rows=series), style.NARROW)
+        caption = f"{capital(title)}: their mean temperature, less that of the same uncontrolled."
+        pictures.append(Picture(f"{stem}-temperature-shift", caption, image, is_wide=False))
+    for column in (each for each in _PLOTTED if each in rows and rows[each].notna().any()):
+        plot = partial(plot_service, data=data, fleet=name, column=column)
+        caption = f"{capital(title)}: {_RECORDS[column].label.lower()}."
+        image = style.quick_png(plot, style.SMALL)
+        pictures.append(Picture(f"{stem}-{column}", caption, image, is_wide=False))
+    return pictures
+
+
+def _plot_shift(ax: Axes, data: RunData, rows: pd.DataFrame) -> None:
+    style.line(ax, rows, _SHIFT, "temperature", style.BLUE)
+    if "setpoint_offset_c" in rows and rows["setpoint_offset_c"].any():
+        style.line(ax, rows, "setpoint_offset_c", "setpoint", style.ORANGE)
+    if hour := style.peak_hour_of(data):
+        style.shade(ax, hour, style.RED)
+    style.finish_run(ax, data, "Shift (°C)")
+
+
+def plot_service(ax: Axes, data: RunData, fleet: str | None, column: str) -> None:
+    rows = fleet_rows(data.loads, data, fleet)
+    known = [str(name) for name in rows if f"{name}_alone" in rows and rows[name].notna().any()]
+    if column not in known:
+        raise InputError(f"This fleet has no record of {column!r}. {suggest(column, known)}")
+    both = rows[column].dropna().to_numpy(), rows[f"{column}_alone"].dropna().to_numpy()
+    label, size = _heading(column, data.summary["duration_s"])
+    edges = _bin_edges(np.concatenate(both))
+    served, alone = (100 * np.histogram(values, edges)[0] / len(rows) for values in both)
+    ax.stairs(alone, edges / size, fill=True, color=style.GREY, alpha=0.55, label="uncontrolled")
+    ax.stairs(served, edges / size, color=style.BLUE, linewidth=1.5, label="controlled")
+    if min(served.max(), alone.max()) > _DWARFING_PERCENT and np.count_nonzero(served) > 5:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")
+    ax.locator_params(axis="x", nbins=5)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    style.finish(ax, style.literal(label), "Share of loads (%)")
+
+
+def _bin_edges(values: np.ndarray, most_bins: int = 40) -> np.ndarray:
+    """Records count whole steps, so each bin holds a whole number of them, or it would flicker."""
+    distinct = np.unique(values.round(9))
+    step = np.diff(distinct).min() if distinct.size > 1 else 1.0
+    width = step * np.ceil((np.ptp(distinct) / step + 1) / most_bins)
+    return np.asarray(
+        distinct[0] - step / 2 + width * np.arange((np.ptp(distinct) + step / 2) // width + 2)
+    )

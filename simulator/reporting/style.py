@@ -1,16 +1,28 @@
-"""How every plot looks. Nothing here touches matplotlib's global settings."""
+"""How every plot looks. Nothing here touches matplotlib's global settings.
+
+Matplotlib takes half a second to import, so reporting imports it only when it draws.
+"""
+
+from __future__ import annotations
 
 import io
 import warnings
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-import matplotlib.dates
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
+
+from simulator.reporting.page import Picture
+from simulator.results.data import RunData
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Window = tuple[pd.Timestamp, pd.Timestamp]
+Plot = Callable[["Axes", RunData], None]
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
@@ -25,7 +37,9 @@ WIDE, NARROW, SMALL = (6.4, 2.9), (4.4, 2.9), (3.8, 2.7)
 _TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
 _ROUND_TICKS = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
 _A_SECOND = 1 / 86_400  # Midnight in day numbers may round to the day before.
-_DPI, _MOST_POINTS = 125, 3000
+_DPI, _MOST_POINTS, _LEAST_ROWS_FOR_A_CLOSE_UP = 125, 3000, 400
+_TIMED_TABLES = ("timeseries", "bands", "balance", "deliveries")
+_AROUND_A_PEAK = pd.Timedelta(hours=3)
 # Margins in inches, for matplotlib's default 10-point type.
 _LEFT, _RIGHT, _TOP, _USUAL_TOP, _BOTTOM = 0.38, 0.3, 0.08, 0.3, 0.5
 _DIGIT, _Y_LABEL, _X_LABEL = 0.088, 0.22, 0.29
@@ -49,10 +63,10 @@ def interactive_axes() -> Axes:
 
 def png(draw: Callable[..., object], size: tuple[float, float] = WIDE, **grid: Any) -> bytes:
     """Call `draw` with new axes, or an array of them as `Figure.subplots` makes from `grid`."""
-    figure = Figure(figsize=size, dpi=_DPI, layout="constrained")
+    figure = _figure(size, layout="constrained")
     draw(figure.subplots(**grid))
     with _any_glyphs():
-        return _encoded(FigureCanvasAgg(figure))
+        return _encoded(figure)
 
 
 def quick_png(
@@ -62,18 +76,18 @@ def quick_png(
 
     Matplotlib's own layout measures every label twice, and draws the figure twice.
     """
-    canvas = FigureCanvasAgg(figure := Figure(figsize=size, dpi=_DPI))
+    figure = _figure(size)
     draw(figure.subplots(rows, sharex=True))
     with _any_glyphs():
         _lay_out(figure, *size)
-        return _encoded(canvas)
+        return _encoded(figure)
 
 
-def drawing(
-    draw: Callable[..., object], size: tuple[float, float] = WIDE, rows: int = 1
-) -> Callable[[], bytes]:
-    """`quick_png`, put off so that a page can draw its pictures side by side."""
-    return lambda: quick_png(draw, size, rows)
+def _figure(size: tuple[float, float], **options: Any) -> Figure:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    return FigureCanvasAgg(Figure(figsize=size, dpi=_DPI, **options)).figure
 
 
 def _lay_out(figure: Figure, width: float, height: float) -> None:
@@ -103,14 +117,15 @@ def _any_glyphs() -> warnings.catch_warnings:
     return warnings.catch_warnings(action="ignore", category=UserWarning)
 
 
-def _encoded(canvas: FigureCanvasAgg) -> bytes:
+def _encoded(figure: Figure) -> bytes:
+    canvas: Any = figure.canvas
     packing = {"compress_level": 4}  # Nearly as small as the default, in far less time.
     canvas.print_png(image := io.BytesIO(), metadata={"Software": None}, pil_kwargs=packing)
     return image.getvalue()
 
 
 def finish(ax: Axes, x_label: str, y_label: str, synthetic: bool = False) -> None:
-    """Labels, a light grid, and a legend above the plot, where it covers nothing."""
+    """Labels and a light grid. The legend and any notice lie outside, where they cover nothing."""
     ax.set_xlabel(x_label)
     ax.set_ylabel(y_label)
     ax.grid(alpha=0.25, linewidth=0.6)
@@ -126,31 +141,56 @@ def finish(ax: Axes, x_label: str, y_label: str, synthetic: bool = False) -> Non
         )  # fmt: skip
     if synthetic:
         ax.text(
-            0.99, 0.02, "synthetic signal", transform=ax.transAxes, ha="right", va="bottom",
-            fontsize=8.5, style="italic", color=BLACK,
-            bbox={"fc": "white", "ec": "none", "alpha": 0.7, "pad": 1},
+            1.012, 0.5, "synthetic signal", transform=ax.transAxes, ha="left", va="center",
+            rotation=90, fontsize=8.5, style="italic", color=BLACK,
         )  # fmt: skip
 
 
-def day_numbers(times: "pd.Series[Any]") -> np.ndarray:
+def day_numbers(times: pd.Series[Any]) -> np.ndarray:
     """matplotlib's own measure of time."""
-    return np.asarray(matplotlib.dates.date2num(times.dt.tz_convert(None).to_numpy()))
+    from matplotlib.dates import date2num
+
+    return np.asarray(date2num(times.dt.tz_convert(None).to_numpy()))
 
 
 def finish_in_time(ax: Axes, zone: str, y_label: str, synthetic: bool) -> None:
     """As `finish`, for a plot against `day_numbers`, which are shown on that zone's clock."""
+    from matplotlib import dates
+
     clock = pd.Timestamp(0, tz=zone).tzinfo
     most_ticks = 1 + int(ax.figure.bbox.width / ax.figure.dpi)
-    locator = matplotlib.dates.AutoDateLocator(tz=clock, minticks=2, maxticks=max(5, most_ticks))
+    locator = dates.AutoDateLocator(tz=clock, minticks=2, maxticks=max(5, most_ticks))
     ax.xaxis.set_major_locator(locator)
-    formatter = matplotlib.dates.ConciseDateFormatter(
+    formatter = dates.ConciseDateFormatter(
         locator, clock, _TICKS, zero_formats=_ROUND_TICKS, show_offset=False
     )
     ax.xaxis.set_major_formatter(formatter)
     ax.margins(x=0)
     finish(ax, "", y_label, synthetic)
-    start = matplotlib.dates.num2date(ax.dataLim.x0 + _A_SECOND, clock)
+    start = dates.num2date(ax.dataLim.x0 + _A_SECOND, clock)
     ax.set_xlabel(f"Time ({zone}), from {start.day} {start:%b %Y}")
+
+
+def line(
+    ax: Axes, rows: pd.DataFrame, column: str, label: str, colour: str, linewidth: float = 1
+) -> None:
+    """A column of `rows` against their `time`."""
+    x, y = thinned(day_numbers(rows["time"]), rows[column].to_numpy())
+    ax.plot(x, y, label=label, color=colour, linewidth=linewidth)
+
+
+def shade(ax: Axes, window: Window, colour: str = GREY) -> None:
+    ax.axvspan(*day_numbers(pd.Series(window)), color=colour, alpha=0.2, linewidth=0, zorder=0)
+
+
+def busiest(times: pd.Series[Any], values: pd.Series[float], rows: int) -> Window | None:
+    """The stretch of so many rows in which `values` are largest; None if the run is short."""
+    if len(times) < _LEAST_ROWS_FOR_A_CLOSE_UP:
+        return None
+    # The taper puts a single event in the middle of its stretch.
+    weight = (values**2).rolling(rows // 2).sum().rolling(rows // 2).sum().fillna(0)
+    last = max(int(weight.argmax()), rows - 1)
+    return times.iloc[last - rows + 1], times.iloc[last]
 
 
 def thinned(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -161,3 +201,51 @@ def thinned(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     starts = np.arange(0, x.size, stretch)
     extremes = np.column_stack([np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)])
     return np.repeat(x[starts], 2), extremes.ravel()
+
+
+def finish_run(ax: Axes, data: RunData, y_label: str) -> None:
+    """As `finish_in_time`, on the run's own clock."""
+    signal = data.summary["signal"]
+    finish_in_time(ax, signal["time_zone"], y_label, signal["synthetic"])
+
+
+def with_close_up(
+    name: str, caption: str, plot: Plot, data: RunData, window: Window | None
+) -> list[Picture]:
+    """A plot of the whole run and, if there is a `window`, the same plot of that alone."""
+
+    def whole(ax: Axes) -> None:
+        plot(ax, data)
+        if window:
+            shade(ax, window)
+
+    pictures = [Picture(name, caption, quick_png(whole))]
+    if not window:
+        return pictures
+    tables: dict[str, Any] = {key: getattr(data, key) for key in _TIMED_TABLES}
+    cut = {key: rows[rows["time"].between(*window)] for key, rows in tables.items() if len(rows)}
+    hour = peak_hour_of(data)
+    has_peak = hour is not None and window[0] <= hour[0] < window[1]
+
+    def close_up(ax: Axes) -> None:
+        plot(ax, replace(data, **cut))
+        if hour and has_peak:
+            shade(ax, hour, RED)
+
+    caption = "Close-up of the grey stretch." + " The peak hour is shaded." * has_peak
+    return [*pictures, Picture(f"{name}-close-up", caption, quick_png(close_up, NARROW), False)]
+
+
+def peak_hour_of(data: RunData) -> Window | None:
+    if not (hour := data.summary.get("peak_hour")):
+        return None
+    return (start := pd.Timestamp(hour["start"])), start + pd.Timedelta(hours=1)
+
+
+def around_the_peak(data: RunData) -> Window | None:
+    """The peak hour, with the preparation before it and the rebound after it."""
+    times, hour = data.balance["time"], peak_hour_of(data)
+    if not hour or times.iloc[-1] - times.iloc[0] < 4 * _AROUND_A_PEAK:
+        return None
+    start, end = hour[0] - _AROUND_A_PEAK, hour[1] + _AROUND_A_PEAK
+    return max(start, times.iloc[0]), min(end, times.iloc[-1])

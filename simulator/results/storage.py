@@ -29,13 +29,19 @@ _SAVED_INPUTS = {
     "prices": "prices.csv",
     "emissions": "emissions.csv",
 }
+_FIRST_TABLES = TABLES[:6]  # Every release has written these.
 # What remains of [signal] once the signal has been read and saved in plain form.
 _KEYS_OF_A_SAVED_SIGNAL = ("kind", "demand_mw", "regulation_mw", "scale", "scale_to_mw")
 
 
 def run_files(csv: bool) -> list[str]:
-    endings = ("parquet", "csv") if csv else ("parquet",)
-    return [SUMMARY, SCENARIO, REPORT, *(f"{name}.{end}" for name in TABLES for end in endings)]
+    copies = map(_csv_name, TABLES * csv)
+    return [SUMMARY, SCENARIO, REPORT, *(f"{name}.parquet" for name in TABLES), *copies]
+
+
+def _csv_name(table: str) -> str:
+    """An input that came from Python may be saved under the table's own name."""
+    return f"{table}_table.csv" if table in _SAVED_INPUTS else f"{table}.csv"
 
 
 def save_run(
@@ -47,7 +53,7 @@ def save_run(
         for name in TABLES:
             getattr(data, name).to_parquet(scratch / f"{name}.parquet", index=False)
             if csv:
-                write_csv(getattr(data, name), scratch / f"{name}.csv")
+                write_csv(getattr(data, name), scratch / _csv_name(name))
 
 
 def save_sweep(
@@ -117,7 +123,8 @@ def _saving(
         (scratch / SUMMARY).write_text(json_text(summary), "utf-8")
 
 
-def read_summary(folder: Path) -> dict[str, Any]:
+def read_summary(folder: Path) -> Any:
+    """A `RunSummary` or a `SweepSummary`, as its `kind` says."""
     return {key: value for key, value in _summary_with_files(folder).items() if key != "files"}
 
 
@@ -143,10 +150,9 @@ def load_run(folder: Path) -> RunData:
     summary = read_summary(folder)
     if summary["kind"] != "run":
         raise InputError(f"{folder} holds a sweep, not a run. Read {SWEEP} with pandas.")
-    paths = {name: folder / f"{name}.parquet" for name in TABLES}
-    if paths["flexibility"].name not in _summary_with_files(folder).get("files", ()):
-        del paths["flexibility"]  # Release 0.1 wrote none.
-    tables = {name: read_table(path) for name, path in paths.items()}
+    saved = _summary_with_files(folder).get("files", ())
+    names = (name for name in TABLES if f"{name}.parquet" in saved or name in _FIRST_TABLES)
+    tables = {name: read_table(folder / f"{name}.parquet") for name in names}
     return RunData(**tables, summary=summary, scenario=read_scenario(folder), given_signal=None)
 
 

@@ -4,13 +4,14 @@ import math
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from simulator.analysis.trace import trace_of, tracking_figures
 from simulator.common.errors import InputError, fleet_among
 from simulator.fleets.extensions import Extensions
+from simulator.results.data import CapacitySummary
 from simulator.results.formats import jsonable
 from simulator.scenario.loading import ScenarioSource
 from simulator.signals.source import SignalSource
@@ -22,7 +23,13 @@ from simulator.studies.simulation import Simulation
 # How the names of a run's figures begin, of those that the answer keeps.
 _KEPT_FIGURES = (
     *("nrmse", "counterfactual_", "band_scale", "engine", "service", "switches_", "short_cycled_"),
-    *("loads_out_of_bounds", "bounds_checked", "reference_peak_mw"),
+    *(
+        "loads_out_of_bounds",
+        "bounds_checked",
+        "reference_peak_mw",
+        "worst_hour_shift_c",
+        "hour_shift_range_c",
+    ),
 )
 _LOPSIDED = 0.95  # A band that goes one way by less than this share of its peak does not test it.
 _LARGE_SAMPLE = 100_000
@@ -48,7 +55,7 @@ def capacity(
     prices: SignalSource | None = None,
     emissions: SignalSource | None = None,
     extensions: Extensions | None = None,
-) -> dict[str, Any]:
+) -> CapacitySummary:
     """The largest scale of its band that a fleet tracks within `max_nrmse` and its service bounds.
 
     The bounds are the fleet's own: its deadband and its guards. `fleet` is by default the first;
@@ -66,6 +73,8 @@ def capacity(
         found, table = search(study, name, max_nrmse), study.scenario.fleets[name]
     answer = {
         "fleet": name,
+        "load": table.load,
+        "duration_s": study.surroundings.duration_s,
         "count": table.count,
         "simulated": table.simulated_count,
         "noise_of_count": study.design(name, table).noise_count,
@@ -80,7 +89,7 @@ def capacity(
         **(_at_capacity(found.best, study, name, max_nrmse) if found.best else {}),
         "trials": list(map(asdict, found.trials)),
     }
-    return dict(jsonable(answer))
+    return cast(CapacitySummary, jsonable(answer))
 
 
 def _at_capacity(best: Simulation, study: Study, name: str, max_nrmse: float) -> dict[str, Any]:

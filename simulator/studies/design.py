@@ -7,6 +7,7 @@ from simulator.analysis.fleet import design_summary
 from simulator.fleets.core.threads import one_blas_thread
 from simulator.fleets.design import FleetDesign, design_fleet
 from simulator.fleets.extensions import Extensions
+from simulator.results.data import DesignSummary
 from simulator.results.formats import jsonable
 from simulator.scenario.loading import ScenarioSource, load_scenario
 from simulator.scenario.schema import Scenario
@@ -18,7 +19,7 @@ def design(
     *,
     zetas: Sequence[float] | None = None,
     extensions: Extensions | None = None,
-) -> dict[str, Any]:
+) -> DesignSummary:
     """Design a scenario's fleets without running it, as ``demand-dispatch design --json`` does.
 
     Parameters
@@ -52,7 +53,7 @@ def designs_of(scenario: Scenario, extensions: Extensions) -> list[FleetDesign]:
         return [design_fleet(name, each, scenario.seed, extensions).known for name, each in fleets]
 
 
-def summarize(designs: Sequence[FleetDesign], zetas: Sequence[float] | None) -> dict[str, Any]:
+def summarize(designs: Sequence[FleetDesign], zetas: Sequence[float] | None) -> DesignSummary:
     chosen = None if zetas is None else [float(zeta) for zeta in zetas]
     with one_blas_thread():
         return {"fleets": jsonable({each.name: design_summary(each, chosen) for each in designs})}

@@ -1,13 +1,14 @@
 """The result of a run, as a user holds it."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simulator.common.paths import user_path
-from simulator.reporting.findings import findings
+from simulator.reporting import balance, frequency, owners, style, tracking
 from simulator.reporting.page import answer_html
-from simulator.reporting.run_answer import answer_of
+from simulator.reporting.run import answer_of, findings, run_report
 from simulator.results.data import RunData
 from simulator.results.storage import load_run, save_run
 
@@ -25,53 +26,51 @@ class Result(RunData):
         self, folder: str | os.PathLike[str], *, csv: bool = False, overwrite: bool = False
     ) -> Path:
         """Write the result's files and its report, all or none, and return the folder."""
-        from simulator.reporting.run_report import run_report  # matplotlib is slow to import.
-
         path = user_path(folder)
         save_run(self, run_report(self), path, csv, overwrite)
         return path
 
     def plot_bands(self, ax: "Axes | None" = None) -> "Axes":
         """The need and its bands."""
-        return self._plot("bands", ax)
+        return self._plot(balance.plot_bands, ax)
 
     def plot_tracking(self, fleet: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """A fleet's reference and its deviation from baseline."""
-        return self._plot("tracking", ax, fleet)
+        return self._plot(tracking.plot_tracking, ax, fleet)
 
     def plot_zeta(self, fleet: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """The broadcast."""
-        return self._plot("zeta", ax, fleet)
+        return self._plot(tracking.plot_zeta, ax, fleet)
 
     def plot_mean_field(self, fleet: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """A fleet's power, and the mean field's prediction inside its sampling band."""
-        return self._plot("mean_field", ax, fleet)
+        return self._plot(tracking.plot_mean_field, ax, fleet)
 
     def plot_service(
         self, column: str = "switches_per_day", fleet: str | None = None, ax: "Axes | None" = None
     ) -> "Axes":
         """The distribution of a column of `loads`, beside that of the fleet left alone."""
-        return self._plot("service", ax, fleet, column)
+        return self._plot(owners.plot_service, ax, fleet, column)
 
     def plot_scores(self, fleet: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """The PJM-style score and its parts, by hour."""
-        return self._plot("scores", ax, fleet)
+        return self._plot(tracking.plot_scores, ax, fleet)
 
     def plot_flexibility(self, fleet: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """What a fleet could shed and absorb, by hour."""
-        return self._plot("flexibility", ax, fleet)
+        return self._plot(tracking.plot_flexibility, ax, fleet)
 
     def plot_generation(self, ax: "Axes | None" = None) -> "Axes":
         """What generators must supply, with and without flexible loads."""
-        return self._plot("generation", ax)
+        return self._plot(balance.plot_generation, ax)
 
     def plot_left_over(self, ax: "Axes | None" = None) -> "Axes":
         """What nobody supplied, with and without flexible loads."""
-        return self._plot("left_over", ax)
+        return self._plot(balance.plot_left_over, ax)
 
     def plot_frequency(self, ax: "Axes | None" = None) -> "Axes":
         """Grid frequency, with and without flexible loads."""
-        return self._plot("frequency", ax)
+        return self._plot(frequency.plot_frequency, ax)
 
     def __repr__(self) -> str:
         lines = answer_of(self).shortened().lines()
@@ -80,11 +79,9 @@ class Result(RunData):
     def _repr_html_(self) -> str:
         return answer_html(answer_of(self), findings(self))
 
-    def _plot(self, name: str, ax: "Axes | None", *arguments: Any) -> "Axes":
-        from simulator.reporting import grid_plots, run_plots, style
-
+    def _plot(self, plot: Callable[..., None], ax: "Axes | None", *arguments: Any) -> "Axes":
         ax = ax or style.interactive_axes()
-        getattr(run_plots if arguments else grid_plots, name)(ax, self, *arguments)
+        plot(ax, self, *arguments)
         return ax
 
 

@@ -11,6 +11,7 @@ from mesa.agent import AgentSet
 
 from simulator.analysis.collect import collect
 from simulator.analysis.counterfactuals import Reruns
+from simulator.analysis.metrics import add_metrics
 from simulator.common.errors import InputError, fleet_among
 from simulator.common.fields import shown
 from simulator.common.progress import ctrl_c_held
@@ -245,7 +246,7 @@ def result_of(model: GridModel, study: Study, threads: Threads, progress: bool =
     reruns = Reruns(model, study.design, threads, progress)
     with one_blas_thread():
         data = collect(model, study.signal, study.surroundings.weather, reruns)
-    return Result(
+    result = Result(
         **vars(
             replace(
                 data,
@@ -255,3 +256,5 @@ def result_of(model: GridModel, study: Study, threads: Threads, progress: bool =
             )
         )
     )
+    add_metrics(result, study.extensions.metrics)
+    return result

@@ -2,30 +2,23 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from simulator.analysis.metrics import CURTAILED, IMBALANCE, MILEAGE, RAMP, UNSERVED
 from simulator.dispatch import DISPATCHES
 from simulator.fleets.core.threads import one_blas_thread
 from simulator.grid.setup import grid_setup
-from simulator.reporting import design_plots, style
-from simulator.reporting.answer import OWNERS, Answer
-from simulator.reporting.grid_measures import (
-    IMBALANCE,
-    MILEAGE,
-    RAMP,
-    UNSERVED,
-    dispatch_of,
-    measures,
-)
-from simulator.reporting.grid_plots import OVERVIEW_SIZE, overview
-from simulator.reporting.grid_sections import grid_pictures
-from simulator.reporting.page import Picture
-from simulator.reporting.run_answer import answer_of
-from simulator.reporting.signal_plot import plot_signal
-from simulator.reporting.sweep_report import SWEEP_SIZE, plot_sweep, sweep_findings, sweep_notices
+from simulator.reporting import design as design_plots
+from simulator.reporting import style
+from simulator.reporting.balance import grid_pictures
+from simulator.reporting.inputs import plot_signal
+from simulator.reporting.page import Answer, Picture
+from simulator.reporting.run import answer_of, compared
+from simulator.reporting.sweep import SWEEP_SIZE, plot_sweep, sweep_answer
 from simulator.results.formats import json_text
 from simulator.studies.inputs import Study, prepare
 from simulator.studies.paper.claims import (
@@ -125,20 +118,15 @@ def _plotted(plot: Callable[..., Axes]) -> _Draw:
     return lambda result: style.png(lambda ax: plot(result, ax=ax))
 
 
-def _overview(result: Result) -> bytes:
-    return style.quick_png(partial(overview, data=result), OVERVIEW_SIZE, rows=2)
-
-
-def _nadir(result: Result) -> bytes:
-    """Over the whole run, one dip would hide the other."""
-    return next(p for p in grid_pictures(result) if p.name == "frequency-close-up").drawn()
+def _of_the_grid(name: str) -> _Draw:
+    return lambda result: next(each.png for each in grid_pictures(result) if each.name == name)
 
 
 _RUNS: Mapping[str, _Draw] = {
-    "hot_day": _overview,
-    "duck_curve": _overview,
-    "wind_full": _overview,
-    "contingency": _nadir,
+    "hot_day": _of_the_grid("overview"),
+    "duck_curve": _of_the_grid("overview"),
+    "wind_full": _of_the_grid("overview"),
+    "contingency": _of_the_grid("frequency-close-up"),
     "wind_pools": _plotted(Result.plot_tracking),
     "regulation_ac": _plotted(Result.plot_scores),
 }
@@ -147,7 +135,7 @@ _SWEEP_FIGURES = {
     "sweep_size": "mean_field_gap",
     "sweep_gamma": "nrmse_every_tick",
 }
-_COMPARED = (RAMP, MILEAGE, IMBALANCE, UNSERVED, "curtailed_mwh")
+_COMPARED = (RAMP, MILEAGE, IMBALANCE, UNSERVED, CURTAILED)
 
 _INTRODUCTION = """\
 # Gallery
@@ -163,7 +151,8 @@ The statements are our summaries of Bušić and Meyn's, and the criteria are our
 
 def gallery_files() -> dict[str, bytes]:
     """By name. This runs every bundled study at its full size."""
-    summaries, sections, pictures = {}, [], []
+    summaries: dict[str, Mapping[str, Any]] = {}
+    sections, pictures = [], []
     for name, draw in _RUNS.items():
         result = run(name, progress=True)
         summaries[name] = result.summary
@@ -172,29 +161,26 @@ def gallery_files() -> dict[str, bytes]:
         if name in IN_BANDS:
             runs = _under_each_dispatch(name, result)
             summaries[IN_BANDS[name]] = runs["bands"].summary
-            lines += [
-                "",
-                "Under each dispatch, of which `bands` is the paper's:\n",
-                _compared(runs),
-            ]
+            table = compared(runs, _COMPARED)
+            lines.append("Under each dispatch, of which `bands` is the paper's:\n")
+            lines.append(_table(table.header, table.rows))
         sections.append(_study(pictures[-1], lines))
     for name, figure in _SWEEP_FIGURES.items():
         data = run_sweep(plan_sweep(name), None, overwrite=False, progress=True)
         summaries[name] = data.summary
-        image = style.png(partial(plot_sweep, data=data, figure=figure), SWEEP_SIZE)
+        image = style.png(partial(plot_sweep, data=data, column=figure), SWEEP_SIZE)
         pictures.append(Picture(name, data.summary["title"], image))
-        found = [*_bullets(sweep_findings(data)), "", " ".join(sweep_notices(data))]
-        sections.append(_study(pictures[-1], found))
+        sections.append(_study(pictures[-1], _answer(sweep_answer(data))))
     figures = paper_figures()
     with one_blas_thread():
-        table = _claims_table(claims(summaries))
+        judged = _claims_table(claims(summaries))
     index = [
-        *(_INTRODUCTION, table, "## The studies\n", *sections, "## The paper's figures\n"),
+        *(_INTRODUCTION, judged, "## The studies\n", *sections, "## The paper's figures\n"),
         *(f"{each.caption}\n\n{_image(each)}\n" for each in figures),
     ]
     return {
         INDEX: "\n".join(index).encode(),
-        **{f"{each.name}.png": each.drawn() for each in (*pictures, *figures)},
+        **{f"{each.name}.png": each.png for each in (*pictures, *figures)},
         **{f"{name}.json": json_text(summary).encode() for name, summary in summaries.items()},
     }
 
@@ -202,19 +188,10 @@ def gallery_files() -> dict[str, bytes]:
 def _under_each_dispatch(study: str, as_bundled: Result) -> dict[str, Result]:
     return {
         each: as_bundled
-        if each == dispatch_of(as_bundled)
+        if each == as_bundled.dispatch["dispatch"]
         else run(study, {"authority.dispatch": each}, progress=True)
         for each in DISPATCHES
     }
-
-
-def _compared(runs: Mapping[str, Result]) -> str:
-    by_run = [measures(each) for each in runs.values()]
-    rows = [
-        [row[0].label, *(f"{m.text(m.with_loads)} ({m.text(m.without)})" for m in row)]
-        for row in ([each[key] for each in by_run] for key in _COMPARED)
-    ]
-    return _table(["With the loads (and without)", *(f"`{name}`" for name in runs)], rows)
 
 
 def _image(picture: Picture) -> str:
@@ -227,17 +204,12 @@ def _study(picture: Picture, lines: Iterable[str]) -> str:
 
 
 def _answer(answer: Answer) -> list[str]:
+    parts = (*answer.warnings, answer.headline, *answer.parts, " ".join(answer.notices))
     return [
-        f"{answer.headline}\n",
-        _table(answer.table.header, answer.table.rows),
-        f"{answer.aside} {OWNERS}:\n".lstrip(),
-        *_bullets(answer.owners),
-        f"\n{' '.join(answer.notices)}",
+        f"{part}\n" if isinstance(part, str) else _table(part.header, part.rows)
+        for part in parts
+        if (part if isinstance(part, str) else part.rows)
     ]
-
-
-def _bullets(found: Iterable[tuple[str, str]]) -> list[str]:
-    return [f"- **{topic}:** {text}" for topic, text in found]
 
 
 def _claims_table(judged: Iterable[Claim]) -> str:

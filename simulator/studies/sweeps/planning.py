@@ -11,7 +11,6 @@ from typing import Any
 from simulator.common.errors import InputError
 from simulator.fleets.extensions import Extensions
 from simulator.grid.setup import clock_for
-from simulator.reporting.sweep_figures import CASE
 from simulator.scenario.loading import load_scenario
 from simulator.scenario.overrides import paths_of, value_at
 from simulator.scenario.schema import Scenario, Sweep
@@ -30,7 +29,13 @@ SECONDS_PER_RUN = 0.5
 
 Row = dict[str, Any]
 
-_GRIDS = ("grid", "grid_without_loads", "grid_best_possible")
+CASE = "case"
+"""The column that names each run's case."""
+
+_GRIDS = (
+    *("grid", "grid_without_loads", "grid_best_possible"),
+    *("matching_battery", "equivalent_battery", "metrics"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,7 +202,7 @@ def _replicates(study: Study, values: dict[str, Any], sweep: Sweep) -> Iterator[
 
 def _rows(summary: Mapping[str, Any]) -> list[Row]:
     shared = {"duration_s": summary["duration_s"]} | {
-        f"{grid}.{key}": value
+        f"{grid}.{key}": value and value * (abs(value) > 1e-9)  # Rounding error is no figure.
         for grid in _GRIDS
         for key, value in (summary.get(grid) or {}).items()
     }

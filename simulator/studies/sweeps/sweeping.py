@@ -165,7 +165,7 @@ def run_sweep(plan: SweepPlan, folder: Path | None, overwrite: bool, progress: b
     table = sweep_table(runs, outcomes)
     data = SweepData(table, sweep_summary(plan.scenario, runs, table), plan.scenario.as_table())
     if folder:
-        from simulator.reporting.sweep_report import sweep_report  # matplotlib is slow to import.
+        from simulator.reporting.sweep import sweep_report
 
         given = (
             runs[0].study.inputs["signal"]

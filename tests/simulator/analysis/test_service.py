@@ -7,7 +7,7 @@ import pytest
 
 import simulator
 from simulator.fleets.markov.settings import Pool
-from simulator.reporting.findings import findings
+from simulator.reporting.run import findings
 from tests.studies import cohort, engine, figures, pools, thermostats
 
 
@@ -76,7 +76,7 @@ def test_a_guard_that_is_one_step_too_lax_is_noticed_in_any_window(window):
     kept, broken = run("pool"), run("lax")
     assert figures(kept)["loads_out_of_bounds"] == 0
     assert figures(broken)["loads_out_of_bounds"] == (broken.loads["most_window_hours"] > 14).sum()
-    assert "No load broke" in dict(findings(kept))["pools: owners"]
+    assert "No load broke" in dict(findings(kept))["Pools: owners"]
     assert "BROKE THEIR BOUNDS" in repr(broken)
 
 
@@ -151,4 +151,4 @@ def test_a_guard_with_no_bound_to_check_is_not_said_to_be_kept():
     scenario = pools(load="own", count=50, max_hours_per_day=14)
     result = simulator.run(scenario, extensions=simulator.Extensions(loads={"own": Unbounded}))
     assert figures(result)["bounds_checked"] == []
-    assert "No load broke" not in dict(findings(result))["pools: owners"]
+    assert "No load broke" not in dict(findings(result))["Pools: owners"]

@@ -5,8 +5,8 @@ import pytest
 
 import simulator
 from controllers.prediction import DriftPredictor
-from simulator.reporting.findings import findings
-from simulator.reporting.limits import LIMITS
+from simulator.reporting.run import findings
+from simulator.reporting.tracking import LIMITS
 from tests.studies import figures, pools, thermostats
 
 WRONG = {"resistance_c_per_kw": 2.3, "capacitance_kwh_per_c": 1.7}
@@ -136,4 +136,4 @@ def test_a_saturated_run_names_the_limit_that_binds(keys, rule, high):
     assert max(zetas) == pytest.approx(high, abs=0.1)
     result = simulation.result()
     assert figures(result)["binding_limit"] == rule
-    assert LIMITS[rule] in dict(findings(result))["ac: limits"]
+    assert LIMITS[rule] in dict(findings(result))["Air conditioners: limits"]

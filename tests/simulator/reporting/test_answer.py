@@ -6,10 +6,9 @@ import pandas as pd
 import pytest
 
 import simulator
-from simulator.reporting.findings import findings
-from simulator.reporting.owners import owners_in_brief
-from simulator.reporting.run_answer import answer_of
-from simulator.reporting.words import amount, cell, percent, rounded
+from simulator.reporting.owners import owners_table
+from simulator.reporting.run import answer_of, findings
+from simulator.reporting.words import amount, cell, distinct, percent, rounded
 from tests.studies import pools, series
 
 HOURS = np.arange(144) / 6
@@ -36,12 +35,12 @@ def helped():
 def edited(result, **tables):
     summary = deepcopy(result.summary)
     for name, figures in tables.items():
-        summary[name] = (summary[name] or {}) | figures
+        summary[name] = (summary.get(name) or {}) | figures
     return replace(result, summary=summary)
 
 
 def rows_of(answer):
-    return {label: cells for label, *cells in answer.table.rows}
+    return {label: cells for label, *cells in answer.parts[0].rows}
 
 
 def test_the_headline_and_table_give_the_cut_that_the_tables_show(helped):
@@ -49,13 +48,12 @@ def test_the_headline_and_table_give_the_cut_that_the_tables_show(helped):
     assert answer.is_good
     cut = f"{3500 - peak_mw:.0f} MW ({percent(1 - peak_mw / 3500)})"
     assert f"The loads cut peak generation by {cut}" in answer.headline
-    assert "Ideal battery: the smallest" in answer.table.footnote
-    assert [name for name, _ in answer.owners] == ["1,000,000 pools"]
-    assert f"{amount(helped.summary['equivalent_battery']['energy_mwh'])} MWh" in answer.headline
-    without, with_loads, _, best = rows_of(answer)["Peak generation (MW)"]
+    matched = edited(helped, matching_battery={"power_mw": 123.4, "energy_mwh": 493.6})
+    assert "A four-hour battery would need 123 MW and 494 MWh" in answer_of(matched).headline
+    without, with_loads, _, *best = rows_of(answer)["Peak generation (MW)"]
     assert (without, with_loads) == ("3,500", f"{peak_mw:,.0f}")
     best_mw = helped.summary["grid_best_possible"]["peak_mw"]
-    assert best == f"{best_mw:,.0f} ({percent((3500 - peak_mw) / (3500 - best_mw))})"
+    assert best == [f"{best_mw:,.0f}", percent((3500 - peak_mw) / (3500 - best_mw))]
 
 
 def test_the_peak_hour_is_that_of_the_grid_without_loads(helped):
@@ -65,19 +63,17 @@ def test_the_peak_hour_is_that_of_the_grid_without_loads(helped):
     assert hour["relief_mw"] == {"pools": pytest.approx(shed_mw[hour["start"] :][:12].mean())}
     later_mw = -shed_mw[hour["start"] :][12:].rolling(12).mean()
     assert hour["rebound_mw"] == pytest.approx(later_mw.max())
-    assert f"pools shed {amount(hour['relief_mw']['pools'])} MW. They" in answer_of(helped).aside
+    assert f"pools shed {amount(hour['relief_mw']['pools'])} MW. The" in repr(helped)
     for start, when in (("22:50", "from 22:50."), ("23:00", "as the run ended.")):
         moved = edited(helped, peak_hour={"rebound_start": f"2020-06-01T{start}:00+00:00"})
-        assert answer_of(moved).aside.endswith(when)
+        assert answer_of(moved).parts[1].endswith(when)
 
 
-def test_a_miss_is_called_noise_only_if_noise_can_explain_it(helped):
+def test_a_miss_is_harm_only_if_it_is_material_and_a_shortage_always_is(helped):
     unserved_mwh, rows = helped.summary["grid"]["unserved_mwh"], rows_of(answer_of(helped))
-    assert "random switching can explain the unserved energy." in repr(helped)
-    assert rows["Unserved energy (MWh)"][:3] == ["0", amount(unserved_mwh), "within noise"]
+    assert rows["Unserved energy (MWh)"][:3] == ["0", amount(unserved_mwh), "slight"]
     assert "Shortage (MWh)" not in rows
     missed = edited(helped, grid={"unserved_mwh": 500})
-    assert "random" not in " ".join(answer_of(missed).notices)
     assert "worse: they raised unserved energy from 0 to 500 MWh" in answer_of(missed).headline
     short = edited(helped, grid={"unserved_mwh": 41, "beyond_generators_mwh": 40})
     assert "worse: they raised shortage from 0 to 40 MWh" in answer_of(short).headline
@@ -90,7 +86,7 @@ def test_harm_under_bands_comes_first_with_its_cause_and_remedy():
     assert (
         f"{percent(result.summary['fleets']['pools']['saturated_share'])} of the time" in headline
     )
-    assert 'authority.dispatch = "coordinated"' in headline
+    assert "try authority.dispatch" in headline
     assert "Bands" in dict(findings(result))
 
 
@@ -102,12 +98,11 @@ def test_shares_and_bands_are_not_told_where_they_are_not_used():
 
 def test_loads_that_change_nothing_are_not_said_to_help(helped):
     bare = helped.summary["grid_without_loads"]
-    answer = answer_of(edited(helped, grid=bare, authority={"dispatch": "coordinated"}))
+    answer = answer_of(edited(helped, grid=bare))
     assert answer.headline.startswith("The loads did not help")
-    assert 'try authority.dispatch = "planned"' in answer.headline
     assert not answer.is_good
     hopeless = edited(helped, grid=bare, grid_best_possible=bare)
-    assert "Even with hindsight" in answer_of(hopeless).headline
+    assert "Even with perfect foresight" in answer_of(hopeless).headline
 
 
 @pytest.mark.parametrize("aim", ["peak", "ramp"])
@@ -128,7 +123,7 @@ def test_a_peak_or_ramp_that_was_not_cut_is_told_and_the_aim_blamed_only_if_it_w
 
 
 def test_perfect_foresight_outlasts_lesser_notes(helped):
-    fleet = helped.summary["fleets"]["pools"] | {"believed": [f"key{n}" for n in range(99)]}
+    fleet = helped.summary["fleets"]["pools"] | {"believed": [f"key{n}" for n in range(499)]}
     text = repr(edited(helped, fleets={"pools": fleet}))
     assert "perfect foresight" in text
     assert "wrong about" not in text
@@ -144,22 +139,24 @@ def test_a_forecast_of_unknown_notice_is_said_to_flatter(helped, column, is_doub
     assert ("short notice" in told) == is_doubted
 
 
-def test_owners_are_told_the_worst_its_cause_and_what_they_would_have_had():
-    def fleet(**records):
-        sides = [
-            {key: dict.fromkeys(("mean", "max"), pair[side]) for key, pair in records.items()}
-            for side in (0, 1)
-        ]
-        named = dict(zip(("service", "service_alone"), sides, strict=True))
-        return named | {"loads_out_of_bounds": 0, "switches_per_day_alone": 9}
+def test_owners_are_told_percentiles_and_totals_by_the_day():
+    def side(excursion_c, cool_s, switches):
+        return {
+            "coldest_c": {},
+            "weather_excursion_c": {"p95": 19},
+            "unmet_c": {"p95": excursion_c, "max": 9},
+            "draw_out_of_band_s": {"mean": cool_s},
+            "switches_per_day": {"mean": switches},
+        }
 
-    hot = fleet(excursion_c=(0.03, 0.02), weather_excursion_c=(3.14, 3.2), switches_per_day=(20, 9))
-    assert owners_in_brief(hot) == (
-        "at worst 3.1 °C (3.2) out of range through weather; 20 switches daily (9)."
-    )
-    for delays_s, told in (((46_800, 2700), "13 h (45 min)"), ((3000, 2700), "50 min (45)")):
-        cars = fleet(energy_withheld_kwh=(0, 0), longest_delay_s=delays_s)
-        assert owners_in_brief(cars) == f"none left with less charge; delayed up to {told}."
+    fleet = {"service": side(3.14, 25_200, 20), "service_alone": side(3.2, 12_600, 9)}
+    fleet |= {"switches_per_day": 20, "switches_per_day_alone": 9, "hour_shift_range_c": [-1, 0.6]}
+    assert [row[1:] for row in owners_table({"tanks": fleet}, 7 * 86_400).rows] == [
+        ["Shift in mean temperature, by the hour (°C)", "−1 to +0.6", "0"],
+        ["Furthest short of the setting, 95th percentile (°C)", "3.1", "3.2"],
+        ["Water too cool after draws, mean (min a day)", "60", "30"],
+        ["Switches a day", "20", "9"],
+    ]
 
 
 def test_a_plan_tells_of_its_forecast_its_failures_and_a_scaled_signal(helped):
@@ -168,20 +165,6 @@ def test_a_plan_tells_of_its_forecast_its_failures_and_a_scaled_signal(helped):
     assert all(
         each in text for each in ("perfect foresight", "3 of 96 plans failed", "multiplied by 0.1")
     )
-
-
-@pytest.mark.parametrize(
-    ("fleet", "setting"),
-    [
-        ({"peak_share": 3}, "a smaller fleets.pools.peak_share"),
-        ({"feedback": "none"}, 'fleets.pools.feedback = "inverse"'),
-        ({"count": 20, "peak_share": 0.03, "gamma": 1}, "a larger fleets.pools.count"),
-    ],
-)
-def test_a_fleet_that_did_not_follow_names_the_setting_to_try(fleet, setting):
-    answer = answer_of(simulator.run(pools(**{"engine": "counts"} | fleet)))
-    assert "did not follow" in answer.headline
-    assert f"try {setting}" in answer.headline
 
 
 def test_a_fleet_that_followed_gives_its_error_and_its_gap_to_the_mean_field():
@@ -196,12 +179,12 @@ def test_a_fleet_that_followed_gives_its_error_and_its_gap_to_the_mean_field():
         )
     )
     assert f"with an error of {percent(error_mw / asked_mw)}" in answer.headline
-    assert rows_of(answer) == {"pools: error (MW RMS)": [amount(asked_mw), amount(error_mw)]}
-    assert f"{amount(error_mw)} MW RMS" in dict(findings(result))["pools: tracking"]
-    assert f"agrees with the loads: the gap is {percent(gap_mw / 100)}" in answer.aside
+    assert rows_of(answer) == {"Pools": [amount(asked_mw), amount(error_mw)]}
+    assert f"{amount(error_mw)} MW RMS" in dict(findings(result))["Pools: tracking"]
+    assert f"agrees with the loads. The gap is {percent(gap_mw / 100)}" in answer.parts[1]
 
 
-def test_a_long_answer_is_cut_to_200_words_and_keeps_what_is_gravest():
+def test_a_long_answer_is_cut_to_one_screen_and_keeps_what_is_gravest():
     result = simulator.run(pools(count=200))
     fleet = result.summary["fleets"]["pools"]
     many = {f"fleet{n}": fleet | {"loads_out_of_bounds": 7 * (n == 29)} for n in range(30)}
@@ -212,9 +195,11 @@ def test_a_long_answer_is_cut_to_200_words_and_keeps_what_is_gravest():
         scenario=result.scenario | tables,
         timeseries=rows.assign(fleet=rows["name"]),
     )
-    assert answer_of(result).word_count > 400
-    assert len(repr(result).split()) <= 200
-    assert all(each in repr(result) for each in ("7 LOADS BROKE", "synthetic", "more lines"))
+    assert answer_of(result).height > 80
+    assert len(repr(result).splitlines()) <= 40
+    assert all(
+        each in repr(result) for each in ("7 simulated pools BROKE", "synthetic", "more lines")
+    )
 
 
 def test_figures_are_rounded_to_their_noise_and_dust_is_zero():
@@ -222,5 +207,6 @@ def test_figures_are_rounded_to_their_noise_and_dust_is_zero():
         *(40_200, 40_210, 40_210, 40_200, 40_000)
     ]
     assert cell(7.28e-12) == amount(-7.28e-12) == "0"
+    assert distinct([59.8912, 59.8487, None]) == ["59.891", "59.849", "–"]
     assert (cell(6.87e-6), amount(36.6, beside=208), amount(36.6)) == ("0.00000687", "37", "36.6")
     assert [percent(share) for share in (0.03194, 0.997, 1.61)] == ["3.2%", "99.7%", "161%"]

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.reporting.findings import findings
-from simulator.reporting.run_answer import answer_of
+from simulator.reporting.run import answer_of, findings
 from tests.studies import series
 
 POOLS = {"pools": {"load": "pool", "count": 10**5, "engine": "mean_field", "feedback": "inverse"}}
@@ -34,6 +33,6 @@ def test_any_grid_gets_a_short_answer(tables, need_mw, dispatch):
     scenario = {"signal": {"kind": "net_load"}, "authority": {"dispatch": dispatch}} | tables
     result = simulator.run(scenario, signal=series(need_mw, name="net load (MW)"))
     texts = [*answer_of(result).lines(), *(text for _, text in findings(result))]
-    assert not re.findall(r"\b(?:nan|inf|None)\b[^:]|\de[−+]\d| – ", "\n".join(texts))
-    assert len(repr(result).split()) <= 200
+    assert not re.findall(r"\b(?:nan|inf|None)\b[^:]|\de[−+]\d", "\n".join(texts))
+    assert answer_of(result).shortened().height <= 40
     assert answer_of(result).headline.count(". ") <= 1

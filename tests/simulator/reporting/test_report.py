@@ -9,7 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 import simulator
 from simulator.cli import main
 from simulator.cli.terminal import tell
-from simulator.reporting.run_answer import answer_of
+from simulator.reporting.run import answer_of
 from simulator.reporting.words import duration, number
 from tests.studies import pools, thermostats
 
@@ -66,11 +66,11 @@ def test_a_run_opens_with_its_answer_and_its_contents_unfold_the_rest(folders, b
     page.goto((folders / "run" / "report.html").as_uri())
     answer = answer_of(simulator.load_result(folders / "run"))
     assert page.inner_text(".headline") == answer.headline
-    parts = (".headline", ".answer table", ".answer dl", ".answer .notices", "nav", "img")
+    parts = (".headline", ".answer table", ".answer .notices", "nav", "img")
     tops = [page.locator(part).first.bounding_box()["y"] for part in parts]
     assert tops == sorted(tops)
     assert tops[1] < 500
-    assert page.locator(".answer .scroll").evaluate("it => it.scrollWidth <= it.clientWidth")
+    assert page.locator(".answer .scroll").first.evaluate("it => it.scrollWidth <= it.clientWidth")
     assert page.locator("details[open]").count() == 0
     assert not re.search(r"\de[−+]\d", page.text_content("body"))
     for link in page.locator("nav a").all():
@@ -88,7 +88,7 @@ def test_the_terminal_and_a_notebook_show_the_same_short_answer(folders, browser
     page.set_content(result._repr_html_())
     for text in (printed, page.inner_text("body"), repr(result)):
         assert answer_of(result).headline in text
-        assert len(text.split()) <= 200
+    assert repr(result).count("\n") < 40
 
 
 @pytest.mark.xdist_group("reports")

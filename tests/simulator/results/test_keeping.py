@@ -22,8 +22,8 @@ WIND = series(range(2000, 2600, 10))
 
 @pytest.fixture(autouse=True)
 def no_reports(monkeypatch):
-    for name in ("run_report", "sweep_report"):
-        monkeypatch.setattr(f"simulator.reporting.{name}.{name}", lambda _: {"report.html": b""})
+    for name in ("studies.result.run", "reporting.run.run", "reporting.sweep.sweep"):
+        monkeypatch.setattr(f"simulator.{name}_report", lambda _: {"report.html": b""})
 
 
 @pytest.fixture(scope="module")

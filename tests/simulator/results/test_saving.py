@@ -22,7 +22,7 @@ def result():
 
 @pytest.fixture
 def quick_report(monkeypatch):
-    monkeypatch.setattr("simulator.reporting.run_report.run_report", lambda _: {"report.html": b""})
+    monkeypatch.setattr("simulator.studies.result.run_report", lambda _: {"report.html": b""})
 
 
 def contents(folder):

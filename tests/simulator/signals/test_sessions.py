@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.reporting.notices import notices
+from simulator.reporting.run import answer_of
 from simulator.signals.sessions import load_sessions
 from simulator.signals.settings import SessionSettings
 
@@ -114,7 +114,7 @@ def test_impossible_sessions_are_counted_and_reported(tmp_path):
     scenario = {"signal": {"kind": "wind", "duration": "7d"}, "fleets": {"cars": fleet}}
     result = simulator.run(scenario, {"fleets.cars.count": 200})
     for words in ("overlap", "row 3", "negative", "no later", "lack a time", "more than 7.2 kW"):
-        assert words in " ".join(notices(result))
+        assert words in " ".join(answer_of(result).notices)
     short_kwh = result.loads["energy_short_kwh_alone"]
     assert short_kwh[short_kwh > 0].min() == pytest.approx(9.2 - 7.2)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.reporting.capacity_findings import capacity_findings
+from simulator.reporting.tracking import capacity_answer
 from tests.studies import figures, pools, series
 
 WHOLE_NET_LOAD = {"signal": {"kind": "net_load"}, "bands": {"periods": {}}}
@@ -19,7 +19,7 @@ def test_the_battery_is_no_larger_than_what_the_fleet_can_shed():
     answer = capacity(swings_mw, 0.1, load="pool", hours_per_day=6)
     assert answer["absorb_mw"] > 45
     assert answer["battery_mw"] == answer["shed_mw"] == pytest.approx(25, abs=0.5)  # All they draw.
-    assert "25 MW either way" in dict(capacity_findings(answer))["As a battery"]
+    assert "25 MW either way" in capacity_answer(answer).parts[1]
 
 
 def test_a_band_that_goes_one_way_is_tried_the_other_way_too():
@@ -43,7 +43,7 @@ def test_a_narrow_range_is_named_as_the_limit():
     narrow = capacity(held_mw, load="pool", zeta_range=[-0.05, 0.05])
     assert narrow["battery_mw"] < capacity(held_mw, load="pool")["battery_mw"] / 2
     assert narrow["limited_by"] == "given"
-    assert "scenario's zeta_range" in dict(capacity_findings(narrow))["The limit"]
+    assert "scenario's zeta_range" in capacity_answer(narrow).parts[0]
 
 
 @pytest.mark.parametrize("guards", [{}, {"max_hours_per_day": 18}])

@@ -29,7 +29,7 @@ REQUESTS_MW = [0.05 * math.sin(turn) - 0.02 for turn in range(36)]
 @pytest.fixture
 def federate(command, monkeypatch):
     """Runs the command beside peers with those plans. Gives its notes, and what the first heard."""
-    monkeypatch.setattr("simulator.reporting.run_report.run_report", lambda _: {"report.html": b""})
+    monkeypatch.setattr("simulator.reporting.run.run_report", lambda _: {"report.html": b""})
     peers, brokers = [], []
 
     def running(*plans, flags=(), status=0, study=STUDY):

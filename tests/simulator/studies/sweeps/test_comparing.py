@@ -5,10 +5,10 @@ from scipy import stats
 
 import simulator
 from simulator import InputError
-from simulator.reporting.sweep_report import sweep_findings, sweep_notices, sweep_report
+from simulator.analysis.metrics import differences
+from simulator.reporting.sweep import sweep_answer, sweep_report
 from simulator.reporting.words import percent
 from simulator.studies.sweeps import sweeping
-from simulator.studies.sweeps.differences import differences
 from simulator.studies.workers import Workers, carry_out, take_job
 from tests.studies import pools
 
@@ -78,9 +78,9 @@ def test_a_contingency_sweep_leads_with_the_nadir():
     small = {"fleets.ac.count": 1000, "signal.duration": "15min"}
     data = swept("contingency", {"frequency.base_mw": [20_000, 40_000]}, overrides=small)
     low, high = data.table["grid.nadir_hz"]
-    topic, text = sweep_findings(data)[0]
-    assert topic == "Lowest frequency (Hz)"
-    assert text.startswith(f"{low:.3f} (frequency.base_mw = 20,000) to {high:.3f} (")
+    assert sweep_answer(data).headline.startswith(
+        f"The lowest frequency runs from {low:.3f} Hz at frequency.base_mw = 20,000 to {high:.3f}"
+    )
     assert list(sweep_report(data))[1] == "plots/grid-nadir_hz.png"
 
 
@@ -88,7 +88,7 @@ def test_a_contingency_sweep_counts_the_runs_that_meet_each_danger():
     over = {"frequency.base_mw": [30, 30_000], "fleets.ac.frequency_response.delay": ["0", "1s"]}
     brief = {"fleets.ac.simulated": 1000, "signal.duration": "15s", "signal.outage_at": "1s"}
     assert [
-        each for each in sweep_notices(swept("contingency", over, 1, brief)) if "4" in each
+        each for each in sweep_answer(swept("contingency", over, 1, brief)).notices if "4" in each
     ] == [
         "In 2 of 4 runs frequency left the model's range, so its figures mean nothing.",
         "In 2 of 4 runs frequency fell below the load-shedding threshold.",
@@ -106,12 +106,12 @@ def test_the_bundled_rivals_give_one_plot_and_a_row_for_each_scheme_and_case():
     html = files["report.html"].decode()
     for case in data.table["case"].unique():
         for control in data.table["fleets.ac.control"].unique():
-            assert html.count(f"<td>{case}</td><td>{control}</td>") == 1
+            assert html.count(f"<td>{case}</td><td>{control}</td>") == 3  # In brief, and in halves.
     assert "The authority must know total power, and anonymous requests." in html
     ideal = data.table[data.table["case"] == "ideal"].groupby("fleets.ac.control")["nrmse"].mean()
     assert f"<td>{percent(ideal['priority'], 3)}</td>" in html
-    assert f"({percent(ideal['priority'], 2)})" in dict(sweep_findings(data))["ideal"]
-    assert len(" ".join(map(" ".join, sweep_findings(data))).split()) < 170
+    assert sweep_answer(data).headline.count(" in ") >= 2
+    assert sweep_answer(data).shortened().height <= 40
 
 
 def test_one_scheme_alone_is_reported_as_any_other_sweep():

@@ -28,7 +28,7 @@ def in_process(monkeypatch):
         return ((run, carry_out(run)) for run in runs)
 
     monkeypatch.setattr(Workers, "_locally", run_here)
-    monkeypatch.setattr("simulator.reporting.sweep_report.sweep_report", lambda _: {})
+    monkeypatch.setattr("simulator.reporting.sweep.sweep_report", lambda _: {})
     return done
 
 

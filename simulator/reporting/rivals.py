@@ -6,22 +6,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import PercentFormatter
 
+from simulator.analysis.metrics import CONFIDENCE, METRICS, has_grid
 from simulator.common.fields import DAY_S
 from simulator.reporting import style
-from simulator.reporting.answer import Finding
-from simulator.reporting.page import Grid, Picture, Section
-from simulator.reporting.sweep_figures import CONFIDENCE, figure_text, interval_text
-from simulator.reporting.words import cell, number, percent
+from simulator.reporting.page import Picture, Section, TextTable
+from simulator.reporting.sweep import interval_text
+from simulator.reporting.words import cell, listed, number, percent
 from simulator.results.data import SweepData
 
-_ERROR, _AT_BROADCASTS, _AGAINST_TWIN = "nrmse_every_tick", "nrmse", "counterfactual_score"
+_ERROR, _AT_BROADCASTS, _COUNTERFACTUAL = "nrmse_every_tick", "nrmse", "counterfactual_score"
 _COLUMNS = {
     _ERROR: "Error at every tick (NRMSE)",
     _AT_BROADCASTS: "Error at broadcasts",
     "score": "Score",
-    _AGAINST_TWIN: "Score against the loads left alone",
+    _COUNTERFACTUAL: "Score against uncontrolled loads",
     "switches_per_day": "Switches a day",
     "short_cycles_per_day": "Short cycles a day",
     "service.excursion_c.max": "Furthest out of band (°C)",
@@ -31,45 +30,48 @@ _MOST_CONDITIONS = 6
 _SIZE = (9.5, 5.6)
 
 
-def control_key(data: SweepData) -> str | None:
-    """The first swept key, if it chooses the scheme of a study that is about one fleet."""
+def applies(data: SweepData) -> bool:
+    """Whether the first swept key chooses the scheme of a study that is about one fleet."""
     key, table = (data.summary["keys"] or [""])[0], data.table
-    is_of_fleets = not data.scenario["resources"] and "frequency" not in data.scenario
     is_scored = _ERROR in table and table[_ERROR].notna().any() and table["fleet"].nunique() == 1
-    if key.casefold().endswith(".control") and is_of_fleets and is_scored:
-        schemes, conditions = _runs(data)[[key, "condition"]].nunique()
-        return key if schemes > 1 and conditions <= _MOST_CONDITIONS else None
-    return None
+    if not (key.casefold().endswith(".control") and is_scored) or has_grid(data):
+        return False
+    schemes, conditions = _runs(data)[[key, "condition"]].nunique()
+    return bool(schemes > 1 and conditions <= _MOST_CONDITIONS)
 
 
-def findings(data: SweepData) -> list[Finding]:
-    """Nothing, unless schemes are compared."""
-    if not (key := control_key(data)):
-        return []
-    runs = _runs(data)
-    found = [("Ranking", "By error at every tick, and in brackets at broadcasts. Least first.")]
-    for condition, rows in runs.groupby("condition", sort=False):
-        errors = rows.groupby(key)[[_ERROR, _AT_BROADCASTS]].mean().sort_values(_ERROR)
-        ranks = ", ".join(
-            f"{scheme} {percent(always, 3)} ({percent(at_broadcasts, 2)})"
-            for scheme, always, at_broadcasts in errors.itertuples()
-        )
-        found.append((str(condition), f"{ranks}."))
-    for figure in ("switches_per_day", "messages_per_load_hour"):
-        means = runs.groupby(key)[figure].mean().sort_values()
-        ranks = ", ".join(f"{scheme} {number(mean)}" for scheme, mean in means.items())
-        found.append((_COLUMNS[figure], f"Over all runs: {ranks}."))
-    return found
+def opening(data: SweepData) -> list[str | TextTable]:
+    """Which scheme tracks best, by either error, and a table of every scheme in every condition."""
+    key, runs = data.summary["keys"][0], _runs(data)
+    figures = [_ERROR, _AT_BROADCASTS, "switches_per_day", "messages_per_load_hour"]
+    means = runs.groupby(["condition", key], sort=False)[figures].mean()
+
+    def winners(figure: str) -> str:
+        best = means[figure].unstack().idxmin(axis=1).value_counts()
+        return listed(f"{scheme} in {count}" for scheme, count in best.items())
+
+    headline = (
+        f"Of {runs['condition'].nunique()} conditions, the least error at every tick is that of "
+        f"{winners(_ERROR)}. At broadcasts alone, it is that of {winners(_AT_BROADCASTS)}."
+    )
+    rows = [
+        [*map(cell, names), *map(_text, figures, values)] for names, *values in means.itertuples()
+    ]
+    header = ["Condition", "Scheme", *(_COLUMNS[figure] for figure in figures)]
+    return [headline, TextTable("", header, rows, labels=2)]
+
+
+def _text(figure: str, value: float) -> str:
+    if figure in ("score", _COUNTERFACTUAL) and pd.notna(value):
+        return f"{value:.3f}"
+    return percent(value, 3) if figure in (_ERROR, _AT_BROADCASTS) else number(value)
 
 
 def sections(data: SweepData) -> list[Section]:
-    """Nothing, unless schemes are compared."""
-    if not (key := control_key(data)):
-        return []
-    runs = _runs(data)
+    key, runs = data.summary["keys"][0], _runs(data)
     figures = [figure for figure in _COLUMNS if figure in runs]
     is_synthetic = any(signal["synthetic"] for signal in data.summary["signals"])
-    plotted = [figure for figure in figures if figure not in (_AT_BROADCASTS, _AGAINST_TWIN)]
+    plotted = [figure for figure in figures if figure not in (_AT_BROADCASTS, _COUNTERFACTUAL)]
     draw = partial(_plot, runs=runs, key=key, figures=plotted, is_synthetic=is_synthetic)
     image = style.png(draw, _SIZE, nrows=2, ncols=3, sharey=True)
     alone = (
@@ -79,17 +81,18 @@ def sections(data: SweepData) -> list[Section]:
     )
     header = [_COLUMNS[figure] for figure in figures]
     header.insert(1, f"Less {runs[key].iloc[0]}'s")
-    grid = Grid(
+    table = TextTable(
         f"Means over replicates. The difference in error has its {CONFIDENCE:.0%} interval.",
         ["Condition", "Scheme", *header],
         list(_rows(data, runs, key, figures)),
+        labels=2,
     )
     picture = Picture("rivals", "Each dot is a run.", image)
     knowledge = [
         (str(scheme), f"The authority must know {knows}.")
         for scheme, knows in runs.groupby(key, sort=False)["authority_knows"].first().items()
     ]
-    return [Section("The schemes side by side", alone, [picture], [grid], findings=knowledge)]
+    return [Section("The schemes side by side", alone, [picture], [table], knowledge)]
 
 
 def _runs(data: SweepData) -> pd.DataFrame:
@@ -109,12 +112,12 @@ def _condition(where: Mapping[Any, Any]) -> str:
 
 def _rows(data: SweepData, runs: pd.DataFrame, key: str, figures: list[str]) -> Iterator[list[str]]:
     intervals = {
-        (_condition(each["where"]), each["value"]): interval_text(each)
+        (_condition(each["where"]), each["value"]): interval_text(METRICS[_ERROR], each)
         for each in data.summary.get("differences", ())
         if each["figure"] == _ERROR
     }
     for (condition, scheme), rows in runs.groupby(["condition", key], sort=False):
-        error, *others = (figure_text(figure, rows[figure].mean()) for figure in figures)
+        error, *others = (_text(figure, rows[figure].mean()) for figure in figures)
         interval = intervals.get((str(condition), scheme))
         yield list(map(cell, [condition, scheme, error, interval, *others]))
 
@@ -122,6 +125,8 @@ def _rows(data: SweepData, runs: pd.DataFrame, key: str, figures: list[str]) -> 
 def _plot(
     axes: np.ndarray, runs: pd.DataFrame, key: str, figures: list[str], is_synthetic: bool
 ) -> None:
+    from matplotlib.ticker import PercentFormatter
+
     places, schemes = pd.factorize(runs[key])
     kinds, conditions = pd.factorize(runs["condition"])
     heights = places + 0.6 * ((kinds + 0.5) / conditions.size - 0.5)
