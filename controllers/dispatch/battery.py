@@ -1,9 +1,11 @@
 """A fleet as a leaky battery, after Hao, Sanandaji, Poolla and Vincent (2015).
 
-Its *debt* d is energy that it has put off: ḋ = −a d + p, where p is the power that it delivers by
-consuming less. Any unit of power will do; energy is in that unit times hours.
+Its power p is relief: consuming less, or discharging. Its state d is how far it is *discharged*
+below where it would be if left alone, and ḋ = −a d + p. Where it has losses, charging (p < 0)
+counts only η p. Any unit of power will do; energy is in that unit times hours.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -11,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from controllers.arrays import Floats
+from controllers.dispatch.program import Program, Variables
 
 _LIMITS = ("shed", "absorb", "shed_h", "absorb_h")
 
@@ -29,10 +32,14 @@ class VirtualBattery:
     tapers_h: tuple[float, float] = (0.0, 0.0)
     """Ever fewer loads can move as a limit nears: power is at most the energy left, over the first
     of these times when shedding, and over the second when absorbing."""
+    efficiency: float = 1.0
+    """η, for the round trip."""
+    has_owners: bool = True
+    """False for a real battery, whose limits are exact and whose use is no discomfort."""
 
     @property
     def sides(self) -> list[tuple[int, Floats, float]]:
-        """For lending and for storing: the debt's sign, its limit, and the taper."""
+        """For shedding and for absorbing: the sign of d, its limit, and the taper."""
         return [(1, self.shed_h, self.tapers_h[0]), (-1, self.absorb_h, self.tapers_h[1])]
 
     def at(self, times_h: Floats) -> Self:
@@ -40,8 +47,54 @@ class VirtualBattery:
         limits = {key: np.interp(times_h, self.times_h, getattr(self, key)) for key in _LIMITS}
         return replace(self, times_h=times_h, **limits)
 
+    def over(self, middles_h: Floats, ends_h: Floats) -> Self:
+        """Its limits for steps: on power at their middles, and on energy at their ends."""
+        middle = self.at(middles_h)
+        return replace(self.at(ends_h), shed=middle.shed, absorb=middle.absorb)
+
     def scaled(self, factor: float) -> Self:
+        """So many times as large."""
         return replace(self, **{key: factor * getattr(self, key) for key in _LIMITS})
+
+    def retention(self, step_h: float | Floats) -> tuple[Floats, Floats]:
+        """The exact solution over a step at constant power: d' = first · d + second · p."""
+        leaks = np.maximum(self.leak_per_h * step_h, 1e-12)
+        return np.exp(-leaks), -np.expm1(-leaks) / leaks * step_h
+
+    def add_to(
+        self,
+        program: Program,
+        steps_h: Floats,
+        discharged_h: float = 0.0,
+        power_now: float | None = None,
+    ) -> tuple[Variables, Variables]:
+        """Add its power limits and dynamics to a program, with one step for each of `times_h`.
+
+        Returns the variables p and d at the end of each step. Power is constant over a step, or,
+        given `power_now`, linear from that. The caller adds the limits on d.
+        """
+        power = program.variables(steps_h.size, -self.absorb, self.shed)
+        flows = [(1.0, power, power_now or 0.0)]
+        if loss := 1 - self.efficiency:
+            flows.append((loss, program.excess([(-1, power)]), max(-(power_now or 0.0), 0)))
+        discharged, (kept, hours) = program.variables(steps_h.size), self.retention(steps_h)
+        is_later = np.arange(steps_h.size) > 0
+        terms = [(np.ones(steps_h.size), discharged), (-kept * is_later, _before(discharged))]
+        opening_h = kept[0] * discharged_h
+        for share, flow, flow_now in flows:
+            if power_now is None:
+                terms.append((-share * hours, flow))
+            else:
+                half_h = share * hours / 2
+                terms += [(-half_h, flow), (-half_h * is_later, _before(flow))]
+                opening_h += half_h[0] * flow_now
+        program.equal(terms, opening_h * ~is_later)
+        return power, discharged
+
+
+def _before(variables: Variables) -> Variables:
+    """Each one's predecessor. The first has none, and stands for itself."""
+    return np.concatenate([variables[:1], variables[:-1]])
 
 
 def steady_battery(
@@ -57,6 +110,15 @@ def steady_battery(
     return VirtualBattery(
         times_h, **dict(zip(_LIMITS, limits, strict=True)), leak_per_h=leak_per_h, tapers_h=tapers_h
     )
+
+
+def real_battery(
+    power: float, energy_h: float, efficiency: float = 0.85, initial_charge: float = 0.5
+) -> VirtualBattery:
+    """One that holds `energy_h`, with its round trip's loss shared equally each way."""
+    deliverable_h = energy_h * math.sqrt(efficiency)
+    limits_h = initial_charge * deliverable_h, (1 - initial_charge) * deliverable_h
+    return replace(steady_battery(power, power, *limits_h), efficiency=efficiency, has_owners=False)
 
 
 def combined(batteries: Sequence[VirtualBattery], weights: Floats) -> VirtualBattery:

@@ -121,7 +121,8 @@ def least(
         floor = np.minimum(record.lowest, record.generation)
         program.at_most([(-1, grid.change)], (record.need - floor) / unit + _SLACK**2)
         counted = grid.curtailed
-    solution = program.minimize([(1, counted)])
+    program.add_prices(1, counted)
+    solution = program.minimize()
     return None if solution is None else unit * hours * float(solution[counted].sum())
 
 
@@ -150,7 +151,9 @@ def smallest_battery(record: Record) -> tuple[float, float] | None:
         grid.keep_total(misses, sign * record.left_over)
     if record.spillable.any():
         grid.keep_total(grid.curtailed, record.curtailed)
-    solution = program.minimize([(1, rating), (1 / np.ptp(used_h), size)])
+    program.add_prices(1, rating)
+    program.add_prices(1 / np.ptp(used_h), size)
+    solution = program.minimize()
     return (
         None if solution is None else (unit * solution[rating].item(), unit * solution[size].item())
     )

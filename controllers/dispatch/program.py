@@ -20,21 +20,29 @@ class _Rows:
     """Affine expressions, each `terms` minus a constant."""
 
     def __init__(self) -> None:
-        self._entries: list[list[np.ndarray]] = []
-        self.constants = np.empty(0)
+        self.size = 0
+        self._values, self._constants = [np.empty(0)], [np.empty(0)]
+        self._rows, self._columns = [np.empty(0, np.intp)], [np.empty(0, np.intp)]
 
     def add(self, terms: Terms, constant: float | Floats, summed: bool = False) -> None:
         count = max(variables.size for _, variables in terms)
-        rows = self.constants.size + np.arange(count) * (not summed)
-        self._entries += [list(np.broadcast_arrays(c, rows, variables)) for c, variables in terms]
-        self.constants = np.r_[self.constants, np.broadcast_to(constant, 1 if summed else count)]
+        rows = np.full(count, self.size) if summed else np.arange(self.size, self.size + count)
+        for coefficient, variables in terms:
+            self._values.append(np.full(count, coefficient, float))
+            self._rows.append(rows)
+            self._columns.append(variables if variables.size == count else variables.repeat(count))
+        self._constants.append(np.full(1 if summed else count, constant, float))
+        self.size += self._constants[-1].size
 
-    def matrix(self, columns: int) -> sparse.csc_matrix:
-        shape = (self.constants.size, columns)
-        if not self._entries:
-            return sparse.csc_matrix(shape)
-        values, *places = map(np.concatenate, zip(*self._entries, strict=True))
-        return sparse.csc_matrix((values.astype(float), places), shape)
+    def entries(self) -> tuple[Floats, Variables, Variables, Floats]:
+        """The coefficients with their rows and columns, and each row's constant."""
+        joined = np.concatenate
+        return (
+            joined(self._values),
+            joined(self._rows),
+            joined(self._columns),
+            joined(self._constants),
+        )
 
 
 class Program:
@@ -43,6 +51,7 @@ class Program:
     def __init__(self) -> None:
         self._size = 0
         self._equal, self._at_most, self._squares = _Rows(), _Rows(), _Rows()
+        self._prices: list[tuple[float | Floats, Variables]] = []
 
     def variables(
         self, count: int, low: float | Floats | None = None, high: float | Floats | None = None
@@ -62,36 +71,47 @@ class Program:
     def at_most(self, terms: Terms, limit: float | Floats, summed: bool = False) -> None:
         self._at_most.add(terms, limit, summed)
 
+    def excess(self, terms: Terms, limit: float | Floats = 0) -> Variables:
+        """New variables that, once priced, are the positive part of `terms` − `limit`."""
+        excess = self.variables(max(variables.size for _, variables in terms), low=0)
+        self.at_most([*terms, (-1, excess)], limit)
+        return excess
+
     def within(self, terms: Terms, middle: float | Floats, reach: Terms, base: float = 0) -> None:
         """|`terms` − `middle`| ≤ `reach` + `base`."""
         for sign in (1, -1):
             signed = [(sign * coefficient, variables) for coefficient, variables in terms]
             self.at_most([*signed, *((-c, v) for c, v in reach)], sign * middle + base)
 
-    def add_squares(self, weight: float, terms: Terms, aim: float | Floats = 0) -> None:
+    def add_squares(self, weight: float | Floats, terms: Terms, aim: float | Floats = 0) -> None:
         """Add to the cost `weight` × (`terms` − `aim`)², for each row."""
         root = weight**0.5
         self._squares.add([(root * c, variables) for c, variables in terms], root * aim)
 
-    def minimize(self, prices: Terms) -> Floats | None:
-        """The variables at the least cost, which is the squares plus `prices`; None on failure."""
-        squares = self._squares.matrix(self._size)
-        linear = -2 * (squares.T @ self._squares.constants)
-        for price, variables in prices:
+    def add_prices(self, price: float | Floats, variables: Variables) -> None:
+        """Add to the cost `price` × each variable."""
+        self._prices.append((price, variables))
+
+    def minimize(self) -> Floats | None:
+        """The variables at the least cost; None if the solver fails."""
+        values, rows, columns, aims = self._squares.entries()
+        squares = sparse.csc_matrix((values, (rows, columns)), (aims.size, self._size))
+        linear = -2.0 * np.bincount(columns, values * aims[rows], self._size)
+        for price, variables in self._prices:
             linear[variables] += price
-        blocks, settings = (self._equal, self._at_most), clarabel.DefaultSettings()
+        equal, at_most = self._equal.entries(), self._at_most.entries()
+        values, rows, columns, limits = map(np.concatenate, zip(equal, at_most, strict=True))
+        rows[equal[0].size :] += self._equal.size
+        settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
         settings.iterative_refinement_enable = False  # It doubles the time, for digits we drop.
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-7
         solution = clarabel.DefaultSolver(
-            sparse.triu(2 * squares.T @ squares, format="csc"),
+            sparse.triu(2 * (squares.T @ squares), format="csc"),
             linear,
-            sparse.vstack([block.matrix(self._size) for block in blocks], format="csc"),
-            np.concatenate([block.constants for block in blocks]),
-            [
-                clarabel.ZeroConeT(self._equal.constants.size),
-                clarabel.NonnegativeConeT(self._at_most.constants.size),
-            ],
+            sparse.csc_matrix((values, (rows, columns)), (limits.size, self._size)),
+            limits,
+            [clarabel.ZeroConeT(self._equal.size), clarabel.NonnegativeConeT(self._at_most.size)],
             settings,
         ).solve()
         return np.array(solution.x) if solution.status in _SOLVED else None

@@ -15,6 +15,7 @@ from simulator.dispatch.rule import LOW_BAND
 from simulator.grid.frequency import FrequencyModel
 from simulator.grid.model import GridModel
 from simulator.grid.resources import FansAgent, GeneratorAgent
+from simulator.grid.setup import GridSetup
 
 _ROUNDING_MW = 1e-6
 
@@ -131,6 +132,41 @@ def grid_figures(balance: Balance, signal_step_s: float) -> dict[str, Any]:
         "curtailed_mwh": balance.energy_mwh(balance.curtailed_mw),
         **(frequency_figures(balance.frequency, balance) if balance.frequency else {}),
     }
+
+
+def cost_figures(setup: GridSetup, balance: Balance) -> dict[str, float]:
+    """The cost, emissions and expected unserved energy of generation, where their rates are known.
+
+    Energy that loads or batteries have yet to take back at the end is no saving, so it is charged
+    at the mean rate.
+    """
+    generation_mw, figures = balance.generation_needed_mw, {}
+    for key, rates, per_unit in (
+        ("energy_cost", setup.price_per_mwh, 1),
+        ("co2_t", setup.co2_kg_per_mwh, 1000),
+    ):
+        if rates is not None:
+            rates = rates[: generation_mw.size] / per_unit
+            settlement = max(float(rates.mean()), 0) * _unreturned_mwh(setup, balance)
+            figures[key] = balance.energy_mwh(rates * generation_mw) + settlement
+    if setup.capacity:
+        figures["eue_mwh"] = balance.energy_mwh(setup.capacity.eue_mw(generation_mw))
+    return figures
+
+
+def _unreturned_mwh(setup: GridSetup, balance: Balance) -> float:
+    """What it would take to recharge every member. What has leaked away was really saved."""
+    leaks_per_h = {
+        each.name: min(cohort.leak_per_h for cohort in each.cohorts) for each in setup.fleets
+    }
+    hours_left = np.arange(balance.need_mw.size)[::-1] * balance.tick_s / HOUR_S
+    total_mwh = 0.0
+    for name, relief_mw in balance.delivered_mw.items():
+        if name not in balance.generators:
+            efficiency = getattr(setup.scenario.resources.get(name), "efficiency", 1.0)
+            kept = np.exp(-leaks_per_h.get(name, 0.0) * hours_left)
+            total_mwh += balance.energy_mwh(kept * np.maximum(relief_mw / efficiency, relief_mw))
+    return max(total_mwh, 0.0)
 
 
 def movement(power_mw: Floats, tick_s: float, signal_step_s: float) -> dict[str, float | None]:

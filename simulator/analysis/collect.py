@@ -10,6 +10,7 @@ from simulator.analysis.balance import (
     Balance,
     balance_of,
     band_accounts,
+    cost_figures,
     grid_figures,
     movement,
     peak_hour,
@@ -39,7 +40,7 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
     times = pd.date_range(signal.start, periods=model.tick, freq=step, unit="us")
     is_regulation = signal.kind == "regulation"
     balance = balance_of(model, model.tick)
-    grid = grid_figures(balance, signal.step_s)
+    grid = grid_figures(balance, signal.step_s) | cost_figures(setup, balance)
     yardsticks = in_hindsight(model, balance, grid, signal.step_s)
     fleets = {n: fleet_result(model, n, times, reruns, is_regulation) for n in model.fleets}
     bare = reruns.without_loads()
@@ -69,7 +70,8 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
         "bands": band_accounts(balance, bands_mw, band_of),
         "authority": authority.figures(),
         "grid": grid,
-        f"grid{WITHOUT_LOADS}": grid_figures(bare, signal.step_s),
+        f"grid{WITHOUT_LOADS}": grid_figures(bare, signal.step_s)
+        | cost_figures(setup.without_loads(), bare),
         "peak": _peak(need_mw, times, signal, weather),
         "peak_hour": peak_hour(balance, bare, times) if signal.kind == "net_load" else None,
         **yardsticks,

@@ -43,7 +43,14 @@ class Reruns:
 
     def without_loads(self) -> Balance:
         """The same grid and dispatch, with the work of fleets and fans given to who remains."""
-        bare = GridModel(self.model.setup.without_loads(), self.threads)
+        setup = self.model.setup.without_loads()
+        if (
+            not setup.removed
+            and not self.model.authority.is_driven
+            and not setup.scenario.authority.rule.follows_bands
+        ):
+            return balance_of(self.model, self.model.tick)
+        bare = GridModel(setup, self.threads)
         for _ in bare.steps_until(self.model.tick, "Grid without flexible loads", self.progress):
             bare.step()
         with closing(bare):

@@ -6,20 +6,21 @@
 import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate
 
 import numpy as np
 
 from controllers.bands import BandFilters
 from controllers.dispatch.battery import VirtualBattery
-from simulator.common.arrays import clip
+from simulator.common.arrays import Floats, clip
 from simulator.common.fields import HOUR_S
 from simulator.dispatch.rule import DispatchRule, Measurements, Member
 
 # Our assumptions.
 _LONGEST_LAG_H = 2.0  # Of the generators behind the need.
-_REPAYMENT_LAGS = 3  # A debt is repaid over this many lags.
-_SOONEST_H = 0.25  # No debt is settled faster, since the fleets' own laws take time.
-_USABLE = 2 / 3  # Of the stores' energy, the part that they give at full power.
+_REPAYMENT_LAGS = 3  # Payback is spread over this many lags.
+_SOONEST_H = 0.25  # No payback is faster, since the fleets' own laws take time.
+_USABLE = 2 / 3  # Of the storage's energy, the part that it gives at full power.
 _EXTREME_LASTS_S = 4 * HOUR_S  # A peak or a trough of net load.
 _LOOK_UP_EVERY_S = 60
 _LEAST_TAPER_BROADCASTS = 2  # Any less, and one broadcast could carry storage past its limit.
@@ -56,8 +57,9 @@ class Storage:
         """How far its state of charge is below where it would be if left alone."""
         self.payback_mwh = 0.0
         """The same, had nothing leaked: all that it has delivered, less all that it has taken."""
-        self._tick_h, self._kept = tick_h, math.exp(-battery.leak_per_h * tick_h)
-        least_h = _LEAST_TAPER_BROADCASTS * member.period * tick_h
+        self._tick_h = tick_h
+        self._kept, self._counted_h = map(float, battery.retention(tick_h))
+        least_h = member.period * tick_h * (_LEAST_TAPER_BROADCASTS if battery.has_owners else 1)
         self.tapers_h = [max(each, least_h) for each in battery.tapers_h]
         self.look_up(0)
 
@@ -70,12 +72,23 @@ class Storage:
 
     def within_limits(self, asked_mw: float) -> float:
         low_mw = -(self.absorb_mwh + self.discharged_mwh) / self.tapers_h[1]
+        low_mw /= self.battery.efficiency
         high_mw = (self.shed_mwh - self.discharged_mwh) / self.tapers_h[0]
         return clip(clip(asked_mw, low_mw, high_mw), -self.absorb_mw, self.shed_mw)
 
     def enter(self, delivered_mw: float) -> None:
-        self.discharged_mwh = self._kept * self.discharged_mwh + delivered_mw * self._tick_h
-        self.payback_mwh += delivered_mw * self._tick_h
+        """Record one tick's delivery."""
+        drawn_mw = max(delivered_mw, self.battery.efficiency * delivered_mw)
+        self.discharged_mwh = self._kept * self.discharged_mwh + self._counted_h * drawn_mw
+        self.payback_mwh += drawn_mw * self._tick_h
+
+    def forecast_discharged_mwh(self, powers_mw: Floats) -> list[float]:
+        """Its state at the start of each coming tick, should it deliver these powers."""
+        drawn_mwh = self._counted_h * np.maximum(powers_mw, self.battery.efficiency * powers_mw)
+        steps = drawn_mwh[:-1].tolist()
+        return [
+            *accumulate(steps, lambda d, more: self._kept * d + more, initial=self.discharged_mwh)
+        ]
 
 
 class Coordinated(DispatchRule):
@@ -152,7 +165,7 @@ class Coordinated(DispatchRule):
         return {}
 
     def target_mw(self, need_mw: float) -> float:
-        """The lagged need, and what repays the stores."""
+        """The lagged need, and the storage's payback."""
         self.smoothed.add(smoothed_mw := self.lagged(need_mw, self.feared_range_mw))
         target_mw = smoothed_mw + self.repayment_mw()
         if self.need.ticks_since_highest < self._extreme_ticks:  # Repaying must not deepen one.

@@ -1,26 +1,32 @@
-"""Dispatch by a plan that is made again and again, and coordinated in between."""
+"""Model-predictive dispatch: a plan that is made again and again, and coordinated in between."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from controllers.dispatch.plan import Account, Outlook, plan
-from simulator.common.arrays import Floats
-from simulator.common.fields import HOUR_S
+from controllers.dispatch.plan import Account, Outlook, least_cost, smoothest
+from simulator.common.arrays import Floats, Integers, clip
+from simulator.common.fields import DAY_S, HOUR_S
 from simulator.dispatch.coordinated import Coordinated, PowerHistory
-from simulator.dispatch.forecast import forecast_of
+from simulator.dispatch.forecast import DeclaredForecast, Forecast, Persistence
 from simulator.dispatch.rule import Authority
 
 # Our assumptions.
 _LONGEST_STEP_S, _FEWEST_STEPS = 900, 16
-# Of the ramp and of the peak. Stores can cut several times as many MW from an hour's ramp as from a
-# peak. A plan that ignored the peak would spend early, and leave nothing for a forecast's error.
+_FINE_HOURS = 3  # Further ahead, a plan's steps are an hour long.
+_PAST_THE_END_S = 6 * HOUR_S
+# Of the ramp and of the peak. Storage can cut several times as many MW from an hour's ramp as from
+# a peak. A plan that ignored the peak would spend early, and leave nothing for a forecast's error.
 _PRICES = {"ramp": (4.0, 2.0), "peak": (0.0, 4.0), "both": (1.0, 4.0)}
+# A rise that is only forecast counts in part, and only beyond a multiple of its worst error.
+_CREDIBLE_SHARE, _MARGIN_ERRORS = 0.5, 2.0
+_MEMORY_H = (1.0, 24.0)  # The range of the time over which the error of a forecast fades.
 
 
 class Planned(Coordinated):
-    """The plan takes the forecast, and the generators' lag takes the forecast's error."""
+    """Storage follows a plan of the forecast, but never recharges into what may be the peak."""
 
     description = "a plan schedules the loads ahead, and what one misses is passed on to the others"
     reads_forecast = True
@@ -31,108 +37,228 @@ class Planned(Coordinated):
         return settings.model_copy(update={"aim": aim})
 
     def figures(self) -> dict[str, Any]:
-        source = {"none": "persistence", "forecast": "signal"}.get(*[self.grid.foresight] * 2)
-        return {"forecast": source, "plans": self.plans, "failed_plans": self.failed_plans}
+        foresight = self.grid.foresight
+        source = {"none": "persistence", "forecast": "signal"}.get(foresight, foresight)
+        return {"forecast": source, "plans": self._plans, "failed_plans": self._failed_plans}
 
     def start(self) -> None:
         super().start()
-        table, clock = self.settings, self.grid
-        self.plans = self.failed_plans = 0
-        self._ticks, self._prices = clock.ticks, _PRICES[str(table.aim)]
-        self._keeps_peak = clock.signal_kind == "net_load"
-        self._horizon, self._replan = (
-            clock.ticks_in(s) or 1 for s in (table.horizon_s, table.replan_s)
+        settings, grid = self.settings, self.grid
+        self._plans = self._failed_plans = 0
+        self._is_held = settings.aims_at_a_cost
+        """Whether power is held over each step, as prices are, and not linear between knots."""
+        self._horizon = grid.ticks_in(settings.horizon_s)
+        self._replan = grid.ticks_in(settings.replan_s)
+        self._step = grid.ticks_in(min(_LONGEST_STEP_S, settings.horizon_s / _FEWEST_STEPS))
+        if self._is_held:
+            self._step = max(self._step, min(grid.sample_ticks, grid.ticks_in(HOUR_S)))
+            self._replan = self._step * math.ceil(self._replan / self._step)
+        self._hour = max(round(1 / (self._step * self.tick_h)), 1)  # In steps.
+        self._forecast: Forecast = (
+            Persistence(grid)
+            if grid.forecast_mw is None
+            else DeclaredForecast(grid, self._step, self._is_held)
         )
-        self._step = clock.ticks_in(min(_LONGEST_STEP_S, table.horizon_s / _FEWEST_STEPS)) or 1
-        self._forecast = forecast_of(clock, self._step)
-        self._steepest_foreseen_mw = self._unexplained = self._variation = 0.0
-        self._error = PowerHistory(clock.ticks_in(HOUR_S) or 1)
+        self._smooths = not self._is_held and (settings.aim != "peak" or grid.forecast_mw is None)
+        """Whether storage also bridges the forecast's error, which generators follow with a lag."""
+        self._guards_peak = grid.signal_kind == "net_load" and settings.aim not in (
+            "cost",
+            "carbon",
+        )
+        self._error = PowerHistory(grid.ticks_in(HOUR_S))
+        self._squared_error = self._unexplained = self._variation = self._steepest_foreseen_mw = 0.0
         self._schedule: Floats | None = None
-        """For each tick until the next plan: generation, the stores' powers, and their debts."""
+        """For each tick until the next plan: generation, then each storage's power and charge."""
+        self._level_mw, self._sheds_to_level = math.inf, False
+        """The plan's peak, and whether its next relief serves only to hold generation to that."""
+        self._credible_ticks, self._credible_mw = np.zeros(1, int), np.zeros(1)
+        """The need that the last plan expected, less any rise from the present error's fading."""
 
     def target_mw(self, need_mw: float) -> float:
-        forecast = self._forecast
+        forecast, since = self._forecast, self.tick % self._replan
         expected_mw = forecast.now(self.tick, need_mw)
-        self._error.add(need_mw - expected_mw)
+        self._error.add(error_mw := need_mw - expected_mw)
+        self._squared_error += error_mw**2
         self._unexplained += self._error.rise_mw**2
         self._variation += self.need.rise_mw**2
-        error_mw = self.lagged(need_mw - expected_mw, forecast.doubt * self.feared_range_mw)
+        if self._smooths:
+            error_mw = self.lagged(error_mw, forecast.doubt * self.feared_range_mw)
         self.smoothed.add(expected_mw + error_mw)
-        if (since := self.tick % self._replan) == 0:
-            if self._schedule is not None:
-                self._follow(self._schedule[-1])
-            self._schedule = self._plan(need_mw, expected_mw)
+        if since == 0:
+            self._plan_again(need_mw - expected_mw)
         if self._schedule is None:
-            return expected_mw + error_mw + self.repayment_mw()
-        return self._follow(self._schedule[since]) + error_mw
-
-    def _follow(self, row: Floats) -> float:
-        generation_mw, *books = row.tolist()
-        for index, store in enumerate(self.storage):
-            self.planned_mw[store.name] = books[index]
-            self.planned_discharged_mwh[store.name] = books[len(self.storage) + index]
-        return float(generation_mw)
+            target_mw = expected_mw + error_mw + self.repayment_mw()
+        elif self._smooths:
+            target_mw = self._follow(self._schedule[since]) + error_mw
+        else:
+            self._follow(self._schedule[since])
+            relief_mw = sum(self.planned_mw.values())
+            relief_mw = min(relief_mw, 0) if self._sheds_to_level else relief_mw
+            target_mw = min(need_mw - relief_mw, self._level_mw)
+        if self._guards_peak and target_mw > self.need.highest_mw:
+            headroom_mw = self._headroom_mw(np.array([self.tick])).item()
+            return min(target_mw, max(self.need.highest_mw, need_mw + headroom_mw))
+        return target_mw
 
     def steepest_allowed_mw(self) -> float:
         """A ramp that is only foreseen counts as far as the forecast has explained past ones."""
+        if self._is_held:
+            return math.inf
         skill = 1 - self._unexplained / self._variation if self._variation else 0.0
         return max(super().steepest_allowed_mw(), skill * self._steepest_foreseen_mw)
 
-    def _plan(self, need_mw: float, expected_mw: float) -> Floats | None:
-        span = max(min(self._horizon, self._ticks - self.tick), self._replan)
-        knots = self._step * np.arange(math.ceil(span / self._step) + 1)
-        ahead_h, step_h = knots * self.tick_h, self._step * self.tick_h
-        error_mw = self._lagged_error_mw(need_mw - expected_mw, knots.size, step_h)
-        foreseen_mw = self._forecast.ahead(self.tick + knots) + error_mw
-        hour = max(round(1 / step_h), 1)
-        now_mw = foreseen_mw[0] - sum(self.planned_mw.values())
-        past_mw = [*self.generation.past_mw, now_mw]
-        before = np.maximum(len(past_mw) - 1 - self._step * np.arange(hour + 1)[::-1], 0)
-        outlook = Outlook(
-            step_h,
-            foreseen_mw,
-            np.array(past_mw)[before],
-            self.floor_mw,
-            sum(each.max_mw for each in self.generators.values()),
-            self.generation.steepest_mw,
-            max(self.generation.highest_mw, now_mw),
-            *self._prices,
-            doubt=math.sqrt(self._unexplained / (self.tick + 1)),
-            keeps_peak=self._keeps_peak,
-        )
-        times_h = self.tick * self.tick_h + ahead_h
-        accounts = [
-            Account(s.battery.at(times_h), s.discharged_mwh, s.payback_mwh, self.planned_mw[s.name])
-            for s in self.storage
-        ]
-        powers_mw = plan(outlook, accounts)
-        self.plans += 1
-        if powers_mw is None:
-            self.failed_plans += 1
-            self.planned_mw = dict.fromkeys(self.planned_mw, 0.0)
-            self.planned_discharged_mwh = self.planned_mw.copy()
-            return None
-        rises_mw = foreseen_mw[hour:] - foreseen_mw[:-hour]
-        self._steepest_foreseen_mw = float(np.abs(rises_mw).max(initial=0))
-        powers_mw = np.c_[list(self.planned_mw.values()), powers_mw]
-        rows_mw = [foreseen_mw - error_mw - powers_mw.sum(axis=0), *powers_mw]
-        ticked_mw = np.array(
-            [np.interp(np.arange(self._replan + 1), knots, row) for row in rows_mw]
-        )
-        debts_mwh = [
-            store.discharged_mwh
-            + self.tick_h * np.cumsum(mw - store.battery.leak_per_h * store.discharged_mwh)
-            for store, mw in zip(self.storage, ticked_mw[1:], strict=True)
-        ]
-        return np.vstack([ticked_mw, debts_mwh]).T
+    def _follow(self, row: Floats) -> float:
+        generation_mw, *accounts = row.tolist()
+        for index, each in enumerate(self.storage):
+            self.planned_mw[each.name] = accounts[index]
+            self.planned_discharged_mwh[each.name] = accounts[len(self.storage) + index]
+        return float(generation_mw)
 
-    def _lagged_error_mw(self, error_mw: float, knots: int, step_h: float) -> Floats:
-        fades, kept = (
-            math.exp(-step_h / self._forecast.memory_h),
-            math.exp(-step_h / max(self.lag_h, 1e-9)),
+    def _plan_again(self, error_mw: float) -> None:
+        if self._schedule is not None:
+            self._follow(self._schedule[-1])
+        now_h = self.tick * self.tick_h
+        accounts = [
+            Account(
+                replace(each.battery, times_h=each.battery.times_h - now_h),
+                each.discharged_mwh,
+                self.planned_mw[each.name],
+            )
+            for each in self.storage
+        ]
+        plan = self._plan_costs if self._is_held else self._plan_peak_and_ramp
+        rows_mw = plan(self._knots(), error_mw, accounts)
+        self._plans += 1
+        if rows_mw is None:
+            self._failed_plans += 1
+            self._follow(np.zeros(1 + 2 * len(accounts)))
+            self._schedule = None
+            return
+        discharged_mwh = [
+            each.forecast_discharged_mwh(mw)
+            for each, mw in zip(self.storage, rows_mw[1:], strict=True)
+        ]
+        self._schedule = np.vstack([rows_mw, discharged_mwh]).T
+
+    def _knots(self) -> Integers:
+        """The ticks from now at which the plan's steps begin, and its last ends."""
+        left = self.grid.ticks - self.tick
+        # A cost is settled within the record, or energy left owing would look like a saving.
+        past_the_end = 0 if self._is_held else self.grid.ticks_in(_PAST_THE_END_S)
+        span = max(min(self._horizon, left + past_the_end), self._replan)
+        fine = max(_FINE_HOURS * self._hour, math.ceil(self._replan / self._step))
+        fine += -(self.tick // self._step + fine) % self._hour  # Later knots then stay in place.
+        steps = np.concatenate([np.arange(fine), np.arange(fine, span + fine + 1, self._hour)])
+        knots = self._step * steps[: np.searchsorted(self._step * steps, span) + 1]
+        return np.unique(np.minimum(knots, left)) if self._is_held else knots
+
+    def _plan_costs(
+        self, knots: Integers, error_mw: float, accounts: list[Account]
+    ) -> Floats | None:
+        grid, aim, ahead = self.grid, self.settings.aim, np.arange(knots[-1])
+        starts, lengths = knots[:-1], np.diff(knots)
+
+        def step_means(values: Floats) -> Floats:
+            return np.asarray(np.add.reduceat(values, starts) / lengths)
+
+        errors_mw = self._expected_errors_mw(error_mw, starts * self.tick_h)
+        need_mw = step_means(self._forecast.ahead(self.tick + ahead)) + errors_mw
+        prices = grid.emissions if aim == "carbon" else grid.prices
+        if prices is not None:  # They are known a day ahead, and expected to repeat after that.
+            prices = step_means(prices[self.tick + ahead % grid.ticks_in(DAY_S)])
+        powers_mw = least_cost(
+            need_mw,
+            lengths * self.tick_h,
+            accounts,
+            prices=prices,
+            lolp=grid.capacity.lolp if grid.capacity and aim == "risk" else None,
+            lowest=self.floor_mw,
+            highest=self._ceiling_mw(starts, need_mw, errors_mw - error_mw),
         )
-        course_mw = [self.lagging_mw]
-        for _ in range(knots - 1):
-            error_mw *= fades
-            course_mw.append(error_mw + kept * (course_mw[-1] - error_mw))
-        return np.array(course_mw)
+        if powers_mw is None:
+            return None
+        steps = np.searchsorted(starts, np.arange(self._replan + 1), "right") - 1
+        return np.vstack([need_mw - powers_mw.sum(axis=0), powers_mw])[:, steps]
+
+    def _plan_peak_and_ramp(
+        self, knots: Integers, error_mw: float, accounts: list[Account]
+    ) -> Floats | None:
+        times_h = knots * self.tick_h
+        errors_mw = self._expected_errors_mw(error_mw, times_h)
+        need_mw = self._forecast.ahead(self.tick + knots) + errors_mw
+        now_mw = need_mw[0] - sum(self.planned_mw.values())
+        past_mw = np.array([*self.generation.past_mw, now_mw])
+        before = np.maximum(past_mw.size - 1 - self._step * np.arange(self._hour + 1)[::-1], 0)
+        peak_so_far_mw = max(self.generation.highest_mw, now_mw if self._smooths else self.floor_mw)
+        outlook = Outlook(
+            times_h,
+            need_mw,
+            past_mw[before],
+            self.floor_mw,
+            self._ceiling_mw(knots, need_mw, errors_mw - error_mw)[1:],
+            self.generation.steepest_mw,
+            peak_so_far_mw,
+            *_PRICES[str(self.settings.aim)],
+            self._error_per_h_mw,
+        )
+        if (powers_mw := smoothest(outlook, accounts)) is None:
+            return None
+        hour_before_mw = np.interp(knots - self._hour * self._step, knots, need_mw)
+        self._steepest_foreseen_mw = float(np.abs(need_mw - hour_before_mw).max())
+        generation_mw = need_mw[1:] - powers_mw.sum(axis=0)
+        self._level_mw = max(float(generation_mw.max()), peak_so_far_mw)
+        is_at_level = self._level_mw - generation_mw < 0.01 * np.abs(powers_mw).sum(axis=0).max()
+        self._sheds_to_level = bool(is_at_level[0])
+        powers_mw = np.column_stack([list(self.planned_mw.values()), powers_mw])
+        rows_mw = [need_mw - errors_mw - powers_mw.sum(axis=0), *powers_mw]
+        return np.array([np.interp(np.arange(self._replan + 1), knots, row) for row in rows_mw])
+
+    @property
+    def _error_per_h_mw(self) -> float:
+        """The RMS error so far of the forecast's change over an hour."""
+        return math.sqrt(self._unexplained / (self.tick + 1))
+
+    def _expected_errors_mw(self, error_mw: float, times_h: Floats) -> Floats:
+        """The present error as it fades, and as the generators will follow it.
+
+        An autoregression e that fades over τ has E[(Δe)²] ≈ 2 E[e²] / τ, with Δ over an hour.
+        """
+        memory_h = self._forecast.memory_h or clip(
+            2 * self._squared_error / (self._unexplained or 1e-9), *_MEMORY_H
+        )
+        errors_mw = error_mw * np.exp(-times_h / memory_h)
+        if not self._smooths:
+            return errors_mw
+        lagged_mw = [self.lagging_mw]
+        kept_shares = np.exp(-np.diff(times_h) / max(self.lag_h, 1e-9))
+        for mw, kept in zip(errors_mw[1:].tolist(), kept_shares.tolist(), strict=True):
+            lagged_mw.append(mw + kept * (lagged_mw[-1] - mw))
+        return np.array(lagged_mw)
+
+    def _ceiling_mw(self, knots: Integers, need_mw: Floats, fading_mw: Floats) -> Floats:
+        """The most that generators should supply at each knot.
+
+        Recharging may take them up to the highest need so far, which cannot raise the peak, or
+        above the need by its headroom. `fading_mw` is the change of the present error in the need.
+        """
+        capacity_mw = sum(each.max_mw for each in self.generators.values())
+        if not self._guards_peak:
+            return np.full(knots.size, capacity_mw)
+        self._credible_ticks = self.tick + knots
+        self._credible_mw = need_mw - np.maximum(fading_mw, 0)
+        highest_mw = np.maximum(np.maximum.accumulate(need_mw), self.need.highest_mw)
+        ceiling_mw = np.maximum(highest_mw, need_mw + self._headroom_mw(self.tick + knots))
+        return np.asarray(np.minimum(ceiling_mw, capacity_mw))
+
+    def _headroom_mw(self, ticks: Integers) -> Floats:
+        """The rise of the need after each of these ticks that the forecast's record makes sure."""
+        later, later_mw = self._credible_ticks, self._credible_mw
+        leads_h = (later - ticks[:, None]) * self.tick_h
+        rms_error_mw = math.sqrt(self._squared_error / (self.tick + 1))
+        margin_mw = max(_MARGIN_ERRORS * self._error.steepest_mw, rms_error_mw)
+        rises_mw = later_mw - np.interp(ticks, later, later_mw)[:, None]
+        rises_mw -= margin_mw * np.sqrt(np.maximum(leads_h, 1))
+        sure_mw = np.max(
+            rises_mw, axis=1, initial=0, where=(leads_h > 0) & (later < self.grid.ticks)
+        )
+        return np.asarray(sure_mw * (_CREDIBLE_SHARE if self._forecast.doubt else 1))

@@ -12,12 +12,15 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Protocol, Self
 import pandas as pd
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
+from controllers.adequacy import AvailableCapacity
 from controllers.bands import BandFilters
 from controllers.dispatch.battery import VirtualBattery
 from simulator.common.arrays import Floats
-from simulator.common.fields import DAY_S, AnyCase, Seconds, Table, Whole
+from simulator.common.fields import DAY_S, AnyCase, Number, Seconds, Table, Whole
 
 LOW_BAND = "low"
+COST_AIMS = ("risk", "cost", "carbon")
+"""These need no generator to be declared, and make `planned` the default rule."""
 
 
 class Bands(Table):
@@ -60,18 +63,28 @@ class Authority(Table):
     """How far a plan looks ahead."""
     replan_s: Seconds = Field(default=900, alias="replan", ge=60, le=DAY_S)
     """The time between plans."""
-    aim: Annotated[Literal["ramp", "peak", "both"], AnyCase] | None = None
-    """What a plan lowers. By default `both` for net load, and otherwise the `ramp`."""
-    without_forecast: Annotated[Literal["persistence", "perfect"], AnyCase] = "persistence"
-    """What a plan expects of a signal that has no forecast of its own."""
+    aim: Annotated[Literal["ramp", "peak", "both", "risk", "cost", "carbon"], AnyCase] | None = None
+    """What a plan lowers. By default `both` for net load, and otherwise the `ramp`. `risk` is
+    expected unserved energy, by `[adequacy]`; `cost` needs `[prices]`, and `carbon` needs
+    `[emissions]`."""
+    without_forecast: Annotated[Literal["persistence", "noisy", "perfect"], AnyCase] = "persistence"
+    """What a plan expects of a signal that has no forecast of its own. `noisy` is the truth with
+    a seeded, autocorrelated error."""
+    forecast_error: Number = Field(default=0.025, ge=0, le=0.5)
+    """The standard deviation of that error, over the need (about that of ERCOT's day-ahead load
+    forecast)."""
 
-    _rule: "type[DispatchRule] | None" = PrivateAttr(default=None)
+    _rule: "type[DispatchRule]" = PrivateAttr(default_factory=lambda: FixedBands)
 
     @property
     def rule(self) -> "type[DispatchRule]":
-        """The rule that `dispatch` names."""
-        assert self._rule or self.dispatch == "bands", "use following() to bind the rule"
-        return self._rule or FixedBands
+        """The rule that `dispatch` names, once validation has bound it with `following`."""
+        return self._rule
+
+    @property
+    def aims_at_a_cost(self) -> bool:
+        """Whether the aim is a cost of net load in each step: risk, money or carbon."""
+        return self.aim in COST_AIMS
 
     def following(self, rule: "type[DispatchRule]") -> Self:
         """A copy that is bound to its rule."""
@@ -127,6 +140,8 @@ class KnownGrid:
     """In the signal's own time zone."""
     tick_s: float
     ticks: int
+    sample_ticks: int
+    """The ticks in one sample of the signal."""
     signal_kind: str
     demand_mw: float
     """The need when no wind comes; zero for other kinds of signal."""
@@ -140,6 +155,11 @@ class KnownGrid:
     """Of the need, at each tick."""
     foresight: str
     """Where that forecast comes from, as in the summary."""
+    capacity: AvailableCapacity | None
+    """The distribution of available generation, if the aim is `risk`."""
+    prices: Floats | None
+    emissions: Floats | None
+    """For each MWh, at each tick. They are published only a day ahead."""
     is_without_loads: bool
     """Whether the fleets are removed, as in the counterfactual grid, or all run programmes."""
 
@@ -266,7 +286,9 @@ class FixedBands(DispatchRule):
 
     @classmethod
     def forecast_source(cls, settings: Authority, bands: Bands) -> str | None:
-        return "perfect" if bands.low_pass == "day_ahead" and bands.periods else None
+        if bands.low_pass != "day_ahead" or not bands.periods:
+            return None
+        return "noisy" if settings.without_forecast == "noisy" else "perfect"
 
     def start(self) -> None:
         members, generators = self.grid.members, self.grid.generators

@@ -225,6 +225,7 @@ def _known_grid(setup: GridSetup, resources: Mapping[str, ResourceAgent]) -> Kno
         start=setup.start,
         tick_s=clock.tick_s,
         ticks=clock.ticks,
+        sample_ticks=clock.sample_ticks,
         signal_kind=scenario.signal.kind,
         demand_mw=scenario.signal.demand_mw * (scenario.signal.kind == "wind"),
         bands=scenario.bands,
@@ -241,5 +242,8 @@ def _known_grid(setup: GridSetup, resources: Mapping[str, ResourceAgent]) -> Kno
         batteries=setup.storage,
         forecast_mw=setup.forecast_mw,
         foresight=setup.foresight,
+        capacity=setup.capacity,
+        prices=setup.price_per_mwh,
+        emissions=setup.co2_kg_per_mwh,
         is_without_loads=setup.is_bare or bool(scenario.fleets and not dispatched),
     )

@@ -11,12 +11,16 @@ import numpy as np
 import pandas as pd
 
 from controllers import split_bands
-from controllers.dispatch.battery import VirtualBattery, steady_battery
+from controllers.adequacy import AvailableCapacity
+from controllers.dispatch.battery import VirtualBattery, real_battery, steady_battery
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
-from simulator.common.fields import format_duration
+from simulator.common.fields import HOUR_S, format_duration
+from simulator.dispatch.forecast import noisy_forecast
 from simulator.dispatch.rule import Authority
 from simulator.fleets.design import FleetDesign, battery_of
+from simulator.grid.risk import available_capacity
+from simulator.scenario.annual_tables import Adequacy
 from simulator.scenario.grid_tables import Battery, Fans
 from simulator.scenario.schema import Scenario
 from simulator.signals.signal import Rates, Signal
@@ -33,6 +37,8 @@ class Clock:
 
     tick_s: float
     ticks: int
+    sample_ticks: int = 1
+    """The ticks in one sample of the signal."""
 
     def ticks_in(self, duration_s: float) -> int:
         return round(duration_s / self.tick_s)
@@ -64,7 +70,7 @@ def clock_for(scenario: Scenario, signal: Signal) -> Clock:
                 f"bands.periods.{name} = {format_duration(period_s)} must be more than two steps "
                 f"of {format_duration(tick_s)}. Lengthen it, or shorten a broadcast."
             )
-    return Clock(tick_s, ticks)
+    return Clock(tick_s, ticks, ticks // signal.values.size)
 
 
 def resample(values: Floats, ticks_per_sample: int, ramp: bool) -> Floats:
@@ -89,7 +95,11 @@ class GridSetup:
     forecast_mw: Floats | None
     """All that the authority may read ahead."""
     foresight: str
-    """What it does read ahead: `none`, a `forecast`, or the `perfect` truth."""
+    """What it does read ahead: `none`, a `forecast`, a `noisy` one, or the `perfect` truth."""
+    expected_need_mw: Floats | None = None
+    """The signal's own forecast, or else what `without_forecast` gives, whatever the rule."""
+    capacity: AvailableCapacity | None = None
+    """The distribution of available generation, if the aim is `risk`."""
     is_bare: bool = False
     """Whether fleets and fans have been taken away, and their work falls to the others."""
     price_per_mwh: Floats | None = None
@@ -135,12 +145,8 @@ class GridSetup:
                 most_mwh = most_mw * _FANS_LAST_H
                 storage[name] = steady_battery(most_mw, most_mw, most_mwh, most_mwh)
             elif isinstance(table, Battery):
-                one_way, held_mwh = (
-                    math.sqrt(table.efficiency),
-                    table.initial_charge * table.energy_mwh,
-                )
-                limits_mwh = held_mwh * one_way, (table.energy_mwh - held_mwh) / one_way
-                storage[name] = steady_battery(table.power_mw, table.power_mw, *limits_mwh)
+                size = table.power_mw, table.energy_mwh
+                storage[name] = real_battery(*size, table.efficiency, table.initial_charge)
         return storage
 
     @cached_property
@@ -180,30 +186,42 @@ def grid_setup(
     fleets: Sequence[FleetDesign] = (),
     prices: Rates | None = None,
     emissions: Rates | None = None,
+    capacity: AvailableCapacity | None = None,
 ) -> GridSetup:
+    """`capacity` takes the place of what [adequacy] would give for this record alone."""
     clock, bands, authority = clock_for(scenario, signal), scenario.bands, scenario.authority
 
     def at_ticks(values: Floats) -> Floats:
-        resampled = resample(values, clock.ticks_in(signal.step_s), bands.resample == "ramp")
+        resampled = resample(values, clock.sample_ticks, bands.resample == "ramp")
         resampled.flags.writeable = False
         return resampled
 
-    need_mw, forecast_mw = grid_need_mw(signal, scenario.signal)
-    need_mw, forecast_mw = at_ticks(need_mw), None if forecast_mw is None else at_ticks(forecast_mw)
+    need_mw, own_forecast_mw = grid_need_mw(signal, scenario.signal)
+
+    def forecast_mw(stand_in: str | None) -> Floats | None:
+        if own_forecast_mw is not None:
+            return at_ticks(own_forecast_mw)
+        if stand_in == "noisy":
+            error = authority.forecast_error
+            return at_ticks(noisy_forecast(need_mw, signal.step_s, error, scenario.seed))
+        return at_ticks(need_mw) if stand_in == "perfect" else None
+
     foresight = "none"
     if source := authority.rule.forecast_source(authority, bands):
-        foresight = "forecast" if forecast_mw is not None else source.replace("persistence", "none")
-    if foresight == "perfect":
-        forecast_mw = need_mw
-    start = signal.start.tz_convert(signal.time_zone)
+        foresight = source.replace("persistence", "none") if own_forecast_mw is None else "forecast"
+    if authority.aim == "risk" and capacity is None:
+        table = scenario.adequacy or Adequacy()
+        capacity = available_capacity(table, need_mw, signal.step_s / HOUR_S)
     return GridSetup(
         scenario,
         clock,
-        start,
+        signal.start.tz_convert(signal.time_zone),
         fleets,
-        need_mw,
-        forecast_mw,
-        foresight,
+        need_mw=at_ticks(need_mw),
+        forecast_mw=forecast_mw(source),
+        foresight=foresight,
+        expected_need_mw=forecast_mw(authority.without_forecast),
+        capacity=capacity if authority.aim == "risk" else None,
         price_per_mwh=prices and prices.means(signal.start, clock.tick_s, clock.ticks),
         co2_kg_per_mwh=emissions and emissions.means(signal.start, clock.tick_s, clock.ticks),
     )

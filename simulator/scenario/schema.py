@@ -98,7 +98,9 @@ def completed(scenario: Scenario) -> Scenario:
     bands = scenario.bands
     if bands.periods is None:
         bands = bands.model_copy(update={"periods": _DEFAULT_PERIODS_S[scenario.signal.kind]})
+    scenario = _with_generation(scenario)
     _check_members(scenario)
+    _check_aim(scenario)
     members: dict[tuple[str, str], Fleet | Resource] = {
         (table, name): member.model_copy(update={"band": _band(f"{table}.{name}", member, bands)})
         for table in ("fleets", "resources")
@@ -120,6 +122,32 @@ def completed(scenario: Scenario) -> Scenario:
             member = member.model_copy(update={"feedback": "inverse"})
         filled[table][name] = member
     return scenario.model_copy(update=filled)
+
+
+def _with_generation(scenario: Scenario) -> Scenario:
+    """Under a cost, the rest of the system need not be declared. It has no limits."""
+    resources, authority = scenario.resources, scenario.authority
+    is_missing = not any(isinstance(each, Generator) for each in resources.values())
+    is_needed = authority.aims_at_a_cost and authority.rule.needs_generator
+    if not (is_missing and is_needed and (resources or scenario.fleets)):
+        return scenario
+    rest = {"rest_of_system": Generator(kind="generator", min_mw=-1e9)}
+    return scenario.model_copy(update={"resources": rest | resources})
+
+
+def _check_aim(scenario: Scenario) -> None:
+    aim = scenario.authority.aim
+    if (table := {"cost": "prices", "carbon": "emissions"}.get(str(aim))) and not getattr(
+        scenario, table
+    ):
+        raise InputError(
+            f'authority.aim = "{aim}" needs {table}. Add a table [{table}] with a file, or give '
+            f"--{table} FILE."
+        )
+    if aim == "risk" and scenario.signal.kind not in ("net_load", "wind"):
+        raise InputError(
+            f'authority.aim = "risk" needs net load, and signal.kind is "{scenario.signal.kind}".'
+        )
 
 
 def _has_default_control(member: Fleet | Resource) -> bool:

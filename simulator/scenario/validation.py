@@ -7,7 +7,7 @@ from controllers import DesignError
 from controllers.feedback.registry import tuning_keywords
 from simulator.common.errors import InputError, suggest
 from simulator.common.fields import SomeTable, fold_name, keys_of, shown, validate_table
-from simulator.dispatch.rule import Authority, DispatchRule
+from simulator.dispatch.rule import COST_AIMS, Authority, DispatchRule
 from simulator.fleets.core.fleet_table import Fleet, as_believed
 from simulator.fleets.extensions import (
     Extensions,
@@ -61,6 +61,8 @@ def _authority(table: object, rules: Mapping[str, type[DispatchRule]]) -> Author
     if not isinstance(table, Mapping):
         raise InputError(f"authority = {shown(table)} must be a table.")
     folded = {fold_name(key): value for key, value in table.items()}
+    if "dispatch" not in folded and fold_name(folded.get("aim")) in COST_AIMS:
+        table = folded = {**folded, "dispatch": "planned"}
     rule = _choose("authority.dispatch", folded.get("dispatch", Authority().dispatch), rules)
     others = {key for each in rules.values() for key in keys_of(each.Settings)}
     others -= keys_of(rule.Settings).keys()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from controllers.adequacy import AvailableCapacity
 from simulator.fleets.core.fleet_table import Fleet
 from simulator.fleets.design import FleetDesign, design_fleet
 from simulator.fleets.extensions import Extensions
@@ -45,6 +46,8 @@ class Study:
     emissions: Rates | None = None
     given_rates: Mapping[str, SignalData] = field(default_factory=dict)
     """Prices and emissions as they came, if from Python, by the name of their table."""
+    capacity: AvailableCapacity | None = None
+    """Available generation, if it has been fitted to a longer record than this signal."""
 
     @cached_property
     def surroundings(self) -> Surroundings:

@@ -236,7 +236,8 @@ def setup_of(study: Study) -> GridSetup:
     check_run(study.scenario, study.signal)
     with one_blas_thread():
         fleets = [study.design(name, table) for name, table in study.scenario.fleets.items()]
-    return grid_setup(study.scenario, study.signal, fleets, study.prices, study.emissions)
+    rates = study.prices, study.emissions
+    return grid_setup(study.scenario, study.signal, fleets, *rates, study.capacity)
 
 
 def result_of(model: GridModel, study: Study, threads: Threads, progress: bool = False) -> Result:

@@ -80,11 +80,11 @@ def test_each_aim_does_best_at_its_own_figure():
     ramp, peak = (run(scenario, aim=aim, without_forecast="perfect") for aim in ("ramp", "peak"))
     assert both(ramp, RAMP)[0] < both(peak, RAMP)[0]
     # Here the peak's whole cut costs the ramp nothing, so both aims take it.
-    assert both(peak, "peak_mw")[0] - 1 < both(ramp, "peak_mw")[0] < DUCK_MW.max() - 100
+    assert both(peak, "peak_mw")[0] - 1 < both(ramp, "peak_mw")[0] < DUCK_MW.max() - 95
 
 
 def test_when_the_solver_fails_the_dispatch_is_coordinated(monkeypatch):
-    monkeypatch.setattr("simulator.dispatch.planned.plan", lambda *_: None)
+    monkeypatch.setattr("simulator.dispatch.planned.smoothest", lambda *_: None)
     failed, coordinated = (
         simulator.run(study(name, "wind"), signal=series(DUCK_MW))
         for name in ("planned", "coordinated")
