@@ -100,6 +100,10 @@ class StudyModel(GridModel):
         super().step()
         self.datacollector.collect(self)
 
+    def deviation_mw(self, name: str) -> float:
+        """A fleet's present consumption minus its baseline."""
+        return self.authority.deviation_mw(name)
+
     def result(self) -> Result:
         """The result of the steps taken so far."""
         return result_of(self, self.inputs, self._threads)
