@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from simulator.fleets.core.on_off import OnOffModel
     from simulator.fleets.extensions import Extensions
     from simulator.fleets.markov.settings import ChainFleet
+    from simulator.signals.sessions import read_sessions
     from simulator.signals.signal import Signal
     from simulator.signals.source import read_signal
     from simulator.signals.weather_source import read_weather
@@ -47,6 +48,7 @@ __all__ = [
     "capacity",
     "design",
     "load_result",
+    "read_sessions",
     "read_signal",
     "read_weather",
     "run",
@@ -67,6 +69,7 @@ _MODULES = {
     "fleets.markov.settings": ("ChainFleet",),
     "studies.result": ("Result", "load_result"),
     "studies.run": ("run", "start"),
+    "signals.sessions": ("read_sessions",),
     "signals.signal": ("Signal",),
     "signals.source": ("read_signal",),
     "signals.weather_source": ("read_weather",),

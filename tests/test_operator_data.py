@@ -6,6 +6,8 @@ import pytest
 
 import simulator
 from simulator import InputError, read_signal
+from simulator.signals.signal import DOUBT
+from simulator.studies.inputs import prepare
 from tests.studies import figures, thermostats
 
 WEEK, HOT_DAY = "bpa/week_2014-11-18.csv", "caiso/CAISO-netdemand-20240908.csv"
@@ -200,3 +202,52 @@ def test_a_learnt_baseline_scores_on_a_hot_day_of_regd_though_the_model_is_wrong
     )
     assert figures(result)["score"] >= 0.92
     assert figures(result)["counterfactual_score"] >= 0.87
+
+
+ERCOT = {"kind": "net_load", "column": "load_mw", "time_zone": "America/Chicago"}
+GRID = {"resources": {"gas": {"kind": "generator"}}, "bands": {"periods": {}}}
+
+
+def test_a_week_of_ercot_is_both_signal_and_weather(operator_data):
+    path = operator_data / "years/ercot/ercot_2016_2020.csv"
+    signal = ERCOT | {"start": "2019-08-12", "duration": "7d"}
+    result = simulator.run(GRID | {"signal": signal}, signal=path, weather=path)
+    rows = pd.read_csv(path, index_col=0).loc["2019-08-12T05:00Z":"2019-08-19T04:00Z"]
+    assert result.summary["signal"]["max"] == rows["load_mw"].max() == 74_533
+    assert result.summary["signal"]["forecast_column"] == "load_forecast_mw"
+    assert result.summary["weather"]["max_c"] == rows["houston_temp_c"].max()
+    notes = result.summary["signal"]["notes"] + result.summary["weather"]["notes"]
+    assert not [note for note in notes if note.startswith(DOUBT)]
+
+
+def test_nine_years_of_ercot_are_one_record(operator_data):
+    paths = sorted((operator_data / "years/ercot").glob("ercot_*.csv"))
+    signal = ERCOT | {"less": ["wind_mw", "solar_mw"]}
+    study = prepare(GRID | {"signal": signal}, None, paths, None, paths)
+    rows = pd.concat(map(pd.read_csv, paths))
+    net_mw = (rows["load_mw"] - rows["wind_mw"] - rows["solar_mw"]).to_numpy()
+    np.testing.assert_allclose(study.signal.values[~np.isnan(net_mw)], net_mw[~np.isnan(net_mw)])
+    assert (study.weather.temperature_c.min(), study.weather.temperature_c.max()) == (-17.8, 42.8)
+
+
+@pytest.mark.parametrize(
+    ("table", "file", "zone", "values"),
+    [
+        ("prices", "ercot/dam_spp_hb_north_2023.csv", "America/Chicago", (1.10, 55.50, 4200)),
+        ("prices", "entsoe_price_france_2023.csv", "Europe/Paris", (-134.94, 96.86, 276.12)),
+        (
+            "emissions",
+            "ercot/avert_marginal_2023.csv",
+            "America/Chicago",
+            (-1143.05, 586.26, 879.97),
+        ),
+    ],
+)
+def test_a_year_of_rates_reads_with_no_options(operator_data, table, file, zone, values):
+    year = pd.Series(1000.0, pd.date_range("2023", periods=8760, freq="h", tz=zone))
+    scenario = GRID | {
+        "signal": {"kind": "net_load"},
+        table: {"file": operator_data / "years" / file},
+    }
+    found = getattr(prepare(scenario, None, year, None), table).describe()
+    assert (found["min"], found["mean"], found["max"]) == pytest.approx(values, abs=0.005)

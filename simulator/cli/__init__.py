@@ -29,6 +29,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "design": inspecting.design,
     "signal": inspecting.signal,
     "weather": inspecting.weather,
+    "sessions": inspecting.sessions,
     "list": inspecting.list_studies,
     "new": inspecting.new,
     "report": showing.report,

@@ -112,6 +112,35 @@ def weather(
         terminal.show("", weather_file_facts({str(key): v for key, v in understood.items()}))
 
 
+def sessions(
+    file: Annotated[str, Argument(help="A table of charging sessions: CSV, text or a workbook.")],
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="A key of a fleet's sessions, such as unit=Wh."),
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show what is understood of a file of charging sessions: their span, stays and energy."""
+    from simulator.results.formats import json_text
+    from simulator.signals.sessions import read_sessions
+
+    table = read_sessions(native_path(file), **_keys_of("sessions", settings))
+    terminal.warn(table.attrs["notes"])
+    if as_json:
+        print(json_text(table.attrs), end="")
+        return
+    arrival, stay_h, energy_kwh = (table[name] for name in table.columns)
+    facts = {
+        "Sessions": f"{len(table):,}, and {sum(table.attrs['left_out'].values()):,} left out",
+        "Arrivals": f"{arrival.min():%Y-%m-%d %H:%M} to {arrival.max():%Y-%m-%d %H:%M}",
+        "Commonest hour": f"{arrival.dt.hour.mode()[0]:02}:00",
+        "Stay": f"{stay_h.mean():.1f} h on average, median {stay_h.median():.1f} h",
+        "Energy": f"{energy_kwh.mean():.1f} kWh on average, {energy_kwh.sum():,.1f} kWh in all",
+        "Sessions a week": f"{table.attrs['per_week']:.2f} for each car",
+    }
+    terminal.show("", list(facts.items()))
+
+
 def _keys_of(table: str, settings: list[str] | None) -> dict[str, Any]:
     """With or without the table's name before them."""
     from simulator.scenario.overrides import overridden

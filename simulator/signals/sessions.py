@@ -6,13 +6,20 @@ sessions at Norwegian homes (Sørensen, Sartori, Lindberg and Andresen, Data in 
 
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simulator.common.arrays import Floats
-from simulator.common.fields import HOUR_S
+from simulator.common.fields import DAY_S, HOUR_S, validate_table
 from simulator.signals.settings import SessionSettings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from simulator.signals.source import SignalSource
+    from simulator.signals.tables import Given
 
 USUAL_PER_WEEK = 3.25
 """The mean user of Sørensen, Sartori, Lindberg and Andresen (Data in Brief 57, 2024, 110883)."""
@@ -37,6 +44,8 @@ class Sessions:
     notes: tuple[str, ...] = ()
     checksum: str | None = None
     """Of the file; None if the sessions are synthetic."""
+    day: Floats | None = None
+    """Of each arrival, since 1970 on the homes' clock; None if the sessions are synthetic."""
 
 
 # Mixtures of normal hours: share, mean and standard deviation.
@@ -53,11 +62,62 @@ _MOST_KWH, _USUAL_CHARGER_KW = 88, 7.2
 _PER_DAY = (10_000, 9_000)  # Enough that the draw's own noise is about 2% of an hour's energy.
 
 
-def load_sessions(path: str, settings: SessionSettings) -> Sessions:
+def read_sessions(path: "SignalSource", **settings: Any) -> "pd.DataFrame":
+    """Read a table of charging sessions, as a fleet of cars would.
+
+    Parameters
+    ----------
+    path
+        A file, or a pandas DataFrame.
+    **settings
+        The keys of a fleet's ``sessions`` table, such as ``arrival`` and ``time_zone``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each possible session: ``arrival`` on the homes' clock, ``stay_h`` and
+        ``energy_kwh``. ``attrs["notes"]`` has a sentence on each assumption and repair, and
+        ``attrs["left_out"]`` counts the impossible sessions by their fault.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"start": ["2024-05-02 18:00"], "duration_h": [12], "kwh": [9]})
+    >>> read_sessions(table)
+                  arrival  stay_h  energy_kwh
+    0 2024-05-02 18:00:00    12.0         9.0
+    """
+    import pandas as pd
+
+    from simulator.signals.source import checked_source
+
+    given = {key: value for key, value in settings.items() if value is not None}
+    checked = validate_table(SessionSettings, given, "sessions")
+    sessions = load_sessions(checked_source(path, "Sessions"), checked)
+    assert sessions.day is not None
+    arrival = pd.to_datetime(np.round(DAY_S * sessions.day + sessions.arrival_s), unit="s")
+    frame = pd.DataFrame(
+        {"arrival": arrival, "stay_h": sessions.stay_s / HOUR_S, "energy_kwh": sessions.energy_kwh}
+    )
+    frame.attrs = {
+        "sessions": len(frame),
+        "start": arrival.min().isoformat(),
+        "end": arrival.max().isoformat(),
+        "mean_stay_h": float(frame["stay_h"].mean()),
+        "energy_kwh": float(frame["energy_kwh"].sum()),
+        "per_week": checked.per_week or sessions.per_week,
+        "left_out": sessions.left_out,
+        "checksum": sessions.checksum,
+        "notes": list(sessions.notes),
+    }
+    return frame
+
+
+def load_sessions(source: "Given", settings: SessionSettings) -> Sessions:
     """The sessions in a file, without those that are impossible."""
     from simulator.signals import tables  # Slow to import, and a scenario is checked without it.
 
-    parsed = tables.read(path, tables.SESSIONS, settings)
+    parsed = tables.read(source, tables.SESSIONS, settings)
     return replace(parsed.values, notes=parsed.notes, checksum=parsed.checksum)
 
 

@@ -32,6 +32,8 @@ class Weather:
     synthetic: bool = False
     checksum: str | None = None
     notes: tuple[str, ...] = ()
+    day: str | None = None
+    """The record's day on which the run begins: a date, or "MM-DD" in a typical year."""
 
     def temperature_at(self, elapsed_s: ArrayLike) -> Floats:
         """In °C. Outside the record, its first or last value."""
@@ -51,6 +53,7 @@ class Weather:
             "mean_c": float(np.trapezoid(temperature_c, instants_s) / np.ptp(instants_s)),
             "max_c": float(temperature_c.max()),
             "peak_sun_w_per_m2": float(sun.max()),
+            "day": self.day,
             "synthetic": self.synthetic,
             "checksum": self.checksum,
             "notes": list(self.notes),

@@ -28,7 +28,7 @@ from simulator.signals.tables.series import read_columns, read_emission_rates, r
 from simulator.signals.tables.sessions import read_sessions
 from simulator.signals.tables.stamps import TYPICAL_LEAP_YEAR, TYPICAL_YEAR
 from simulator.signals.tables.temperatures import WeatherRecord, read_thermostat_log, read_weather
-from simulator.signals.tables.zones import DAY, HOUR, SECOND, shown, standard_offset
+from simulator.signals.tables.zones import DAY, HOUR, SECOND, fixed_zone, shown, standard_offset
 
 __all__ = [
     "COLUMNS",
@@ -45,6 +45,7 @@ __all__ = [
     "Given",
     "WeatherRecord",
     "emission_rates",
+    "fixed_zone",
     "frame_of",
     "frame_zone",
     "prices",

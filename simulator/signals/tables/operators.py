@@ -17,7 +17,7 @@ from simulator.signals.tables.cells import Cells, Texts, plain_numbers
 from simulator.signals.tables.layouts import Head
 from simulator.signals.tables.table import TimeTable
 from simulator.signals.tables.vocabulary import words
-from simulator.signals.tables.zones import offset_h
+from simulator.signals.tables.zones import offset_h, standard_offset, zone_named_in
 from simulator.signals.units import MW, PER_UNIT
 
 
@@ -116,7 +116,7 @@ def recognize(table: TimeTable, file_name: str) -> Operator:
     return Operator()
 
 
-_TOP_ROWS = 30
+_TOP_ROWS = 50
 _MOST_INCHES_OF_MERCURY = 40
 
 
@@ -130,10 +130,18 @@ class WeatherFormat:
     time_column: str | None = None
     unit: Callable[[TimeTable], Literal["C", "F"] | None] = lambda _: None
     utc_offset_h: Callable[[TimeTable], float] | None = None
+    """Of the stamps."""
+    local_offset_h: Callable[[TimeTable], float] | None = None
+    """Of the site's standard time, if the header states it."""
+    time_zone: str | None = None
+    """In which the provider stamps its files, though they do not say so."""
+    in_tenths: bool = False
     missing: tuple[float, ...] = ()
+    suspect: str = ""
+    """A pattern for a value that the provider has flagged as doubtful."""
     flags: str = ""
     """A pattern for letters that follow a value, or stand in for a missing one."""
-    sun_stamps: Literal["instant", "end"] = "instant"
+    sun_stamps: Literal["instant", "begin", "end"] = "instant"
     day_first: bool | None = None
     is_typical: bool = False
     has_rows_of_other_kinds: bool = False
@@ -168,6 +176,14 @@ def _under(name: str, per_hour: float = 1) -> Callable[[TimeTable], float]:
         return np.nan
 
     return offset
+
+
+def _offset_of_named_zone(table: TimeTable) -> float:
+    """In standard time, though the header's own offset may be that of summer."""
+    named = zone_named_in(
+        " ".join(cell for row in _top(table.cells)[:2] for cell in row if "/" in cell)
+    )
+    return standard_offset(named.zone, 2020).total_seconds() / HOUR_S if named else np.nan
 
 
 def _hours(text: str, per_hour: float = 1) -> float:
@@ -214,6 +230,7 @@ FORMATS = (
         sun="global horizontal",
         unit=lambda _: "C",
         utc_offset_h=_field("location", 8),
+        local_offset_h=_field("location", 8),
         missing=(99.9, 9999),
         sun_stamps="end",
         is_typical=True,
@@ -225,6 +242,7 @@ FORMATS = (
         temperature="Dry-bulb (C)",
         sun="GHI (W/m^2)",
         utc_offset_h=_field(r"\d{6}\b", 3),
+        local_offset_h=_field(r"\d{6}\b", 3),
         missing=(-9900,),
         sun_stamps="end",
         day_first=False,
@@ -236,6 +254,7 @@ FORMATS = (
         sun="GHI",
         unit=lambda _: "C",
         utc_offset_h=_under("time zone"),
+        local_offset_h=_under("local time zone"),
     ),
     WeatherFormat(
         "NOAA LCD",
@@ -245,6 +264,7 @@ FORMATS = (
         unit=_unit_of_reports,
         utc_offset_h=_offset_of_reports,
         flags=r"[sVM*]+",
+        suspect=r".*\d[vm*]*s[vm*]*",
         day_first=False,
         has_rows_of_other_kinds=True,
     ),
@@ -252,9 +272,86 @@ FORMATS = (
         "Open-Meteo",
         r"\butc offset seconds\b",
         utc_offset_h=_under("utc offset seconds", per_hour=HOUR_S),
+        local_offset_h=_offset_of_named_zone,
         sun_stamps="end",
     ),
+    WeatherFormat(
+        "NOAA ISD",
+        r"^(?=.*\bdate\b).*\btmp\b.*\n.*\b[09]\d{3} [0-9a-z]\b",
+        temperature="TMP",
+        unit=lambda _: "C",
+        time_zone="UTC",
+        in_tenths=True,
+        missing=(9999,),
+        flags=r",\w",  # A quality code, of which these mean suspect or erroneous.
+        suspect=r".*,[2367]",
+        has_rows_of_other_kinds=True,
+    ),
+    WeatherFormat(
+        "NOAA ISD-Lite",
+        r"\A((19|20)\d\d [01]\d [0-3]\d [0-2]\d( \d+){8}(\n|\Z)){2}",
+        temperature="air",
+        unit=lambda _: "C",
+        time_zone="UTC",
+        in_tenths=True,
+        header=("year", "month", "day", "hour", "air", *[""] * 7),
+    ),
+    WeatherFormat(
+        "PVGIS", r"^time\b.*\bt2m\b.*\b(ws10m|h sun)\b", unit=lambda _: "C", time_zone="UTC"
+    ),
+    WeatherFormat(
+        "NASA POWER", r"\bnasa power\b", unit=lambda _: "C", sun_stamps="begin", missing=(-999,)
+    ),
+    WeatherFormat(
+        "ERA5",
+        r"^(?=.*\bt2m\b)(.*\bvalid time\b|(?=.*\b(latitude|expver)\b).*\btime\b)",
+        time_zone="UTC",
+        sun_stamps="end",
+    ),
+    WeatherFormat(
+        "Meteostat", r"\btemp\b.*\bdwpt\b.*\brhum\b", unit=lambda _: "C", time_zone="UTC"
+    ),
+    WeatherFormat("IEM ASOS", r"^station valid\b.*\btmp[fc]\b", time_zone="UTC"),
+    WeatherFormat("DWD", r"\bmess datum\b.*\btt (tu|10)\b", unit=lambda _: "C", time_zone="UTC"),
+    WeatherFormat(
+        "DWD TRY",
+        r"^rw hw mm dd hh t\b",
+        temperature="t",
+        unit=lambda _: "C",
+        time_zone="UTC+01:00",
+        is_typical=True,
+    ),
+    WeatherFormat(
+        "KNMI", r"^stn yyyymmdd hh\b", unit=lambda _: "C", time_zone="UTC", in_tenths=True
+    ),
+    WeatherFormat("MIDAS", r"^ob time\b.*\bair temperature\b", unit=lambda _: "C", time_zone="UTC"),
 )
+
+
+def longitude_of(table: TimeTable) -> float | None:
+    """In degrees east, as a header, a row of metadata or a column gives it."""
+    rows = _top(table.cells)
+    texts = [
+        *(row[7] for row in rows[:1] if words(row[0]) == "location" and len(row) > 8),  # EPW.
+        *(
+            value
+            for names, values in pairwise(rows)
+            for name, value in zip(names, values, strict=False)
+            if re.fullmatch(r"lon(g|gitude)?( deg\w*| x)?", words(name))
+        ),
+        *re.findall(
+            r"(?i)\blongitude(?: \([^)]*\))?[:=\s]+(\S+)(?!\S| °? ?W)", "\n".join(table.title)
+        ),
+    ]
+    degrees = (float(text) for text in texts if re.fullmatch(r"[-+]?\d{1,3}(\.\d*)?(e0)?", text))
+    return next(((each + 180) % 360 - 180 for each in degrees), None)
+
+
+def stated_sun_offset_h(table: TimeTable) -> float | None:
+    """PVGIS says how long after each stamp its satellite saw the sun."""
+    top = " ".join(" ".join(row) for row in _top(table.cells))
+    found = re.search(r"(?i)irradiance time offset \(h\):?\s*([-+]?\d(\.\d+)?)", top)
+    return float(found[1]) if found else None
 
 
 def format_of(cells: Cells) -> WeatherFormat:

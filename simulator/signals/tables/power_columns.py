@@ -83,7 +83,11 @@ def _forecast_less(
         return ()
 
     def stem(label: str) -> set[str]:
-        return {w for w in words(label).split() if not (_is_forecast(w) or w in ("actual", "day"))}
+        return {
+            w
+            for w in words(label).split()
+            if not (_is_forecast(w) or re.fullmatch(r"actual|day|[kmg]?wh?", w))
+        }
 
     def forecast_of(label: str) -> str:
         own = [f for f in table.numeric_labels() if _is_forecast(f) and stem(f) == stem(label)]

@@ -336,7 +336,7 @@ def _time_of_year(local: Integers, has_leap_day: bool) -> Integers:
     """Since 1 January in a year with or without a leap day. Without, 29 February repeats 28."""
     dates = pd.DatetimeIndex(local.astype("datetime64[us]"))
     year = TYPICAL_LEAP_YEAR if has_leap_day else TYPICAL_YEAR
-    firsts = pd.date_range(f"{year}-01-01", periods=13, freq="MS").dayofyear.to_numpy()
+    firsts = pd.date_range(f"{year}-01-01", periods=13, freq="MS").day_of_year.to_numpy()
     lengths = pd.date_range(f"{year}-01-01", periods=12, freq="MS").days_in_month.to_numpy()
     month = dates.month.to_numpy() - 1
     days = firsts[month] - 1 + np.minimum(dates.day.to_numpy(), lengths[month]) - 1

@@ -89,8 +89,8 @@ _INVALID = np.iinfo(np.int32).min
 _YEARS = (1900, 2200)
 
 MANGLED = (
-    "A spreadsheet has probably misread some of the dates and saved them changed. No setting can "
-    "undo that: download the file again, and do not save it from a spreadsheet"
+    "A spreadsheet has probably misread the day and month of some dates, and saved them changed. "
+    "No setting can undo that: download the file again, and do not save it from a spreadsheet"
 )
 
 
@@ -439,15 +439,20 @@ def unpacked(dates: Integers) -> Integers:
     return np.asarray(leading % np.array([10, 10**4, 100, 100]), np.int64)
 
 
-def are_swapped(days: Integers) -> bool:
-    """Whether days that are out of order would be in order with day and month exchanged."""
-    when = days[np.r_[True, np.diff(days) != 0]].astype("datetime64[D]")
+def exchanged(days: Integers) -> Integers:
+    """Days since 1970, with day and month exchanged wherever the day is 12 or less."""
+    when = days.astype("datetime64[D]")
     months = when.astype("datetime64[M]")
     year, month = np.divmod(months.astype(int), 12)
     day = (when - months).astype(int)
-    month, day = np.where(day < 12, [day, month], [month, day])
-    steps = np.diff((12 * year + month) * 31 + day)
-    return bool((steps > 0).all() and (np.diff(when).astype(int) < 0).any())
+    firsts = (12 * year + day).astype("datetime64[M]").astype("datetime64[D]").astype(int)
+    return np.where(day < 12, firsts + month, days)
+
+
+def are_swapped(days: Integers) -> bool:
+    """Whether days that are out of order would be in order with day and month exchanged."""
+    days = days[np.r_[True, np.diff(days) != 0]]
+    return bool((np.diff(exchanged(days)) > 0).all() and (np.diff(days) < 0).any())
 
 
 def _days(dates: Integers, day_first: bool) -> Integers:

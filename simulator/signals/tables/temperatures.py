@@ -1,5 +1,6 @@
 """Tables of temperature: outdoor weather with its sun, and a thermostat's log."""
 
+import datetime as dt
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 
 from simulator.common.arrays import Floats, Integers
 from simulator.common.errors import InputError
+from simulator.common.fields import DAY_S, HOUR_S
 from simulator.signals.settings import (
     COLDEST_C,
     HOTTEST_C,
@@ -20,17 +22,23 @@ from simulator.signals.settings import (
 from simulator.signals.signal import DOUBT
 from simulator.signals.tables.cells import MISSING, Cells, matching, read_numbers
 from simulator.signals.tables.files import Source
-from simulator.signals.tables.operators import Operator, WeatherFormat, format_of, head_of
+from simulator.signals.tables.operators import (
+    Operator,
+    WeatherFormat,
+    format_of,
+    head_of,
+    longitude_of,
+    stated_sun_offset_h,
+)
 from simulator.signals.tables.stamps import TYPICAL_LEAP_YEAR, TYPICAL_YEAR, split_dates
 from simulator.signals.tables.table import (
     NoColumn,
     Search,
     TimeTable,
     find_table,
+    names_a_zone,
     says,
     table_under,
-    zone_in_captions,
-    zone_of_the_times,
 )
 from simulator.signals.tables.timeline import TimeReader
 from simulator.signals.tables.vocabulary import (
@@ -43,15 +51,18 @@ from simulator.signals.tables.vocabulary import (
 )
 from simulator.signals.tables.zones import (
     DAY,
+    HOUR,
     SECOND,
     commonest_step,
     fixed_zone,
     shown,
+    standard_offset,
     standard_zone,
 )
 
 _TEMPERATURE = (
-    r"temp|dry ?bulb|^t( |$)|\b(t2m|tamb|tdry|ta|tair|tout|tmp[cf]?|oat|tt|degrees|celsius"
+    r"temp|dry ?bulb|^t( |$)|\b(t2m|tt (tu|10)"
+    r"|tamb|tdry|ta|tair|tout|tmp[cf]?|oat|tt|degrees|celsius"
     r"|fahrenheit)\b|\b(outdoor|outside|ambient)( air)?( deg)?( ?[cf])?$|気温"
 )
 _OUTDOORS = r"out|ambient|\bair\b|2 ?m\b|dry ?bulb|außen|aussen|ext[eé]r|luft|\boat\b"
@@ -61,10 +72,24 @@ _OF_SOMETHING_ELSE = (
     r"\b(min|max|source|uncert|flag|quality|units?|id)\b"
 )
 _SUN = r"\b(ghi|sun|g h|allsky sfc sw dwn)\b|global|shortwave|solar ?rad|irradiance|^solar( w|$)"
-_OTHER_SUN = r"clear|direct|diffuse|tilt|illum|source|uncert|flag|duration|hours|rise|set\b|\bj\b"
+_OTHER_SUN = (
+    r"clear|direct|diffuse|tilt|illum|source|uncert|flag|duration|hours|rise|set\b|shine"
+    r"|\bh sun\b|height|elev|altitude|angle|zenith|azimuth|\bdeg|extraterr"
+)
+# Joules per m² in each unit of sun that is an energy, in the order in which they are sought.
+_SUN_ENERGIES_J = {
+    r"\bmj\b": 1e6,
+    r"\bkj\b": 1e3,
+    r"\bj ?cm": 1e4,
+    r"\bj\b": 1.0,
+    r"\bkw ?hr?\b": 3.6e6,
+    r"\bw ?hr?\b": 3.6e3,
+    r"\blangleys?\b": 41_840.0,
+}
 _UNITS = {
     "F": r"fahrenheit|[°º˚] ?f\b|\bdeg(rees?)?[ _.]?f\b|(^|[ _(\[]|te?mp)f([)\]]|$)",
-    "C": r"celsius|centigrade|[°º˚] ?c\b|\bdeg(rees?)?[ _.]?c\b|(^|[ _(\[]|te?mp)c([)\]]|$)",
+    "C": r"celsius|centigrade|\bgrad ?c\b|"
+    r"[°º˚] ?c\b|\bdeg(rees?)?[ _.]?c\b|(^|[ _(\[]|te?mp)c([)\]]|$)",
     "K": r"kelvin|[_(\[]k([)\]]|$)",
 }
 _MARKERS = (-99, -99.9, -999, -999.9, -6999, -7999, -9900, -9999, -9999.9)
@@ -72,6 +97,9 @@ _MARKERS_ABOVE = (999, 999.9, 9999, 9999.9, 99999)
 _IN_TENTHS = r"\b0[.,]1 ?(°|deg|grad)|\btenths\b"
 # Our assumptions: a sensor's offset at night, and the most that clouds' edges add to full sun.
 _DARKEST, _BRIGHTEST = -50, 2000
+_DIMMEST_NOON = 6  # Our assumption: a record that never passes this is in MJ or kWh, not W/m².
+# Our assumptions: air never leaves its course and returns by so much, plus so much for each hour.
+_DROPOUT_C, _DROPOUT_C_PER_H, _LONGEST_JUDGED_STEP_H = 10, 2, 3
 
 _INDOORS, _MODE = r"temp|theta|θ", r"\b(mode|state|status|on|running|compressor)\b"
 _NOT_THE_LOADS_OWN = r"outdoor|outside|ambient|set ?point|target"
@@ -91,6 +119,15 @@ class WeatherRecord:
     format_name: str
     is_typical: bool
     sun_stamps: str
+    sun_offset_h: float | None
+    """If it is given, it takes the place of `sun_stamps`."""
+    is_zone_stated: bool
+    """Whether the file or its provider, rather than the signal, settles the instants."""
+    site_offset_h: float | None
+    """The standard time of the place, where the file states it."""
+    longitude: float | None
+    last_row: int
+    """The time of the last row, which may be blank."""
 
     @property
     def step_s(self) -> float:
@@ -114,33 +151,46 @@ def read_weather(source: Source, settings: WeatherSettings) -> WeatherRecord:
 
         def record(table: TimeTable) -> WeatherRecord:
             table = table.where(settings.where or {})
-            zone = settings.time_zone or _zone(table, form, settings.local_time_zone, notes)
+            zone = _zone(table, form, settings, notes)
             on_the_clock = SignalSettings(
                 time_zone=zone,
                 stamps="begin",  # A temperature is that of the instant at which it is stamped.
                 day_first=form.day_first if settings.day_first is None else settings.day_first,
             )
-            times = TimeReader(table, on_the_clock, Operator(), file_name, notes)
+            # Stamps whose offsets are those of the homes' zone are taken to keep its rules too.
+            likely = Operator(time_zone=None if zone else settings.local_time_zone)
+            times = TimeReader(table, on_the_clock, likely, file_name, notes)
             return _record(times, settings, form)
 
         if form.header:
             return [record(table_under(head_of(sheets[0], form.header)))]
         search = Search(settings.sheet, settings.time_column or form.time_column, settings.column)
-        return search.in_each_table(sheets, [record], notes)
+        return _finest(search.in_each_table(sheets, [record], notes), notes)
 
-    return _in_order(source.extract(records_in), forms[0])
+    parts = source.extract(records_in)
+    if len(labels := dict.fromkeys(part.column for part in parts)) > 1:
+        notes.append(f"{DOUBT}the columns {listed(labels)} were joined as one place's weather.")
+    return _with_leap_days(_without_dropouts(_in_order(parts, forms[0]), notes), notes)
 
 
 def _record(times: TimeReader, settings: WeatherSettings, form: WeatherFormat) -> WeatherRecord:
     table, notes = times.table, times.notes
     label, temperature_c = _temperatures_c(table, settings, form, notes)
-    sun = _irradiance(table, settings, form, notes)
     in_one_year = _in_one_year(times, form) if settings.typical is not False else None
     line = (in_one_year or times).timeline(~np.isnan(temperature_c), any_day=True)
+    if form.has_rows_of_other_kinds:
+        is_reading = ~np.isnan(temperature_c) | _is_suspect(table, label, form)
+        line = replace(
+            line, rows=line.rows[is_reading[line.rows]], utc=line.utc[is_reading[line.rows]]
+        )
     is_one_year = np.ptp(line.utc) <= 366 * DAY
     if settings.typical and not is_one_year:
         raise InputError("it is longer than a year, so weather.typical cannot be true")
     is_typical = bool(in_one_year or (form.is_typical and is_one_year) or not table.stamps.has_year)
+    sun_label = _sun_label(table, settings, form, notes)
+    sun = _irradiance(table, sun_label, line.utc, settings, form, notes)
+    is_instant = "instant" in (sun_label or "").casefold()
+    sun_offset_h = None if settings.sun_stamps else stated_sun_offset_h(table)
     return WeatherRecord(
         line.utc,
         temperature_c[line.rows],
@@ -149,28 +199,104 @@ def _record(times: TimeReader, settings: WeatherSettings, form: WeatherFormat) -
         label,
         form.name,
         is_typical if settings.typical is None else settings.typical,
-        settings.sun_stamps or form.sun_stamps,
+        settings.sun_stamps or ("instant" if is_instant else form.sun_stamps),
+        sun_offset_h if settings.sun_offset_h is None else settings.sun_offset_h,
+        bool(settings.time_zone or form.time_zone or form.utc_offset_h or names_a_zone(table)),
+        _site_offset_h(table, form, line.zone),
+        longitude_of(table),
+        int(line.utc.max()),
     )
 
 
 def _zone(
-    table: TimeTable, form: WeatherFormat, homes_zone: str | None, notes: list[str]
+    table: TimeTable, form: WeatherFormat, settings: WeatherSettings, notes: list[str]
 ) -> str | None:
-    """None leaves it to what the stamps and titles say."""
-    if form.utc_offset_h and not np.isnan(hours := form.utc_offset_h(table)):
+    """The zone of the file's clock. None leaves it to what the stamps and titles say."""
+    hours = form.utc_offset_h(table) if form.utc_offset_h else np.nan
+    if given := settings.time_zone:
+        is_utc = hours == 0 or (form.time_zone == "UTC" and not names_a_zone(table))
+        if is_utc and given != "UTC":
+            notes.append(
+                f"{DOUBT}this {form.name} file is stamped in UTC, but weather.time_zone reads it "
+                f"in {given}. For the place's own zone, set weather.local_time_zone."
+            )
+        return given
+    if not np.isnan(hours):
         return fixed_zone(hours)
-    has_offsets = not np.isnan(table.stamps.offset_s).all()
-    if has_offsets or table.zone_text or zone_of_the_times(table) or zone_in_captions(table):
+    if form.time_zone and (form.time_zone != "UTC" or not names_a_zone(table)):
+        notes.append(
+            f"The file is read as {form.name}'s, in {form.time_zone}; "
+            "weather.time_zone changes that."
+        )
+        return form.time_zone
+    if names_a_zone(table):
         return None
     if form.utc_offset_h:
         notes.append(f"{DOUBT}this {form.name} file lacks its zone. Set weather.time_zone.")
-    if homes_zone:
+    if zone := settings.local_time_zone:
         if form.utc_offset_h or says(table, STANDARD_TIME):
-            homes_zone = standard_zone(homes_zone)
-        notes.append(
-            f"The weather names no zone, so it is taken to keep the signal's, {homes_zone}."
-        )
-    return homes_zone
+            zone = standard_zone(zone)
+        notes.append(f"The weather names no zone, so it is taken to keep the signal's, {zone}.")
+    return zone
+
+
+def _site_offset_h(table: TimeTable, form: WeatherFormat, zone: str) -> float | None:
+    if form.local_offset_h and not np.isnan(hours := form.local_offset_h(table)):
+        return hours
+    if table.local_label:
+        return standard_offset(zone, TYPICAL_YEAR) / dt.timedelta(hours=1)
+    return None
+
+
+def _finest(parts: list[WeatherRecord], notes: list[str]) -> list[WeatherRecord]:
+    """Without tables that only summarize another, as daily means beside hourly readings do."""
+    series = [part for part in parts if np.ptp(part.utc)] or parts[:1]
+    if len(series) < 2:
+        return series
+
+    def summarizes(coarse: WeatherRecord, fine: WeatherRecord) -> bool:
+        overlaps = coarse.utc.min() <= fine.utc.max() and fine.utc.min() <= coarse.utc.max()
+        return coarse.step_s > fine.step_s and (overlaps or coarse.step_s >= DAY_S)
+
+    kept = [part for part in series if not any(summarizes(part, other) for other in series)]
+    if len(kept) < len(series):
+        notes.append("A coarser table of the same days was left out.")
+    return kept
+
+
+def _without_dropouts(record: WeatherRecord, notes: list[str]) -> WeatherRecord:
+    """Blank a reading or two that are far from the median of the five around them."""
+    measured, step_h = record.measured(), record.step_s / HOUR_S
+    if step_h > _LONGEST_JUDGED_STEP_H:
+        return record
+    air = pd.Series(measured.temperature_c)
+    stretch = np.cumsum(np.diff(measured.utc, prepend=0) > _LONGEST_JUDGED_STEP_H * HOUR)
+    usual = air.groupby(stretch).rolling(5, min_periods=3, center=True).median().to_numpy()
+    faulty = np.flatnonzero(np.abs(air - usual) > _DROPOUT_C + _DROPOUT_C_PER_H * step_h)
+    if not faulty.size:
+        return record
+    notes.append(
+        f"{DOUBT}in {record.column!r}, readings far from those around them were left out as a "
+        f"sensor's faults: {faulty.size:,}, first {air[faulty[0]]:.1f} °C at "
+        f"{shown(measured.utc[faulty[0]], record.zone)}."
+    )
+    is_faulty = np.isin(record.utc, measured.utc[faulty])
+    repaired = replace(record, temperature_c=np.where(is_faulty, np.nan, record.temperature_c))
+    return _in_order([repaired], WeatherFormat())
+
+
+def _with_leap_days(record: WeatherRecord, notes: list[str]) -> WeatherRecord:
+    """NSRDB and others leave out 29 February, which then repeats the day before."""
+    measured, step = record.measured(), round(record.step_s * SECOND)
+    added = []
+    for row in np.flatnonzero(np.diff(measured.utc) == DAY + step):
+        last = measured.utc[row]
+        if step < DAY and shown(last + DAY // 2, record.zone)[5:10] == "02-29":
+            added.append(measured.at((last - DAY < measured.utc) & (measured.utc <= last)))
+    if not added:
+        return record
+    notes.append("The weather lacks 29 February, so the day before stands in for it.")
+    return _in_order([record, *(replace(day, utc=day.utc + DAY) for day in added)], WeatherFormat())
 
 
 def _in_one_year(times: TimeReader, form: WeatherFormat) -> TimeReader | None:
@@ -200,8 +326,6 @@ def _in_order(parts: list[WeatherRecord], form: WeatherFormat) -> WeatherRecord:
         pd.DataFrame({"air": part.temperature_c, "sun": part.sun_w_per_m2}, part.utc)
         for part in parts
     )
-    if form.has_rows_of_other_kinds:
-        readings = readings.dropna(subset="air")
     by_time = readings.groupby(level=0)
     spread = by_time["air"].max() - by_time["air"].min()
     if len(twice := spread.index[spread > 0]) > form.has_rows_of_other_kinds * len(spread) / 4:
@@ -219,6 +343,7 @@ def _in_order(parts: list[WeatherRecord], form: WeatherFormat) -> WeatherRecord:
         utc=means.index.to_numpy(),
         temperature_c=means["air"].to_numpy(),
         sun_w_per_m2=means["sun"].to_numpy(),
+        last_row=max(part.last_row for part in parts),
     )
 
 
@@ -230,8 +355,7 @@ def _temperatures_c(
     values = _numbers(table, label, settings, form, notes)
     if np.isnan(values).all():
         raise InputError(f"the column {label!r} has no values")
-    of_this_column = [line for line in table.title if re.search(rf"\b{re.escape(label)}\b", line)]
-    if re.search(_IN_TENTHS, " ".join([label, *of_this_column]).casefold()):
+    if form.in_tenths or re.search(_IN_TENTHS, " ".join(_about(table, label)).casefold()):
         values = values / 10
     unit = settings.unit or form.unit(table) or _stated_unit(table, label)
     if unit is None:
@@ -251,33 +375,70 @@ def _temperatures_c(
     return label, in_c
 
 
-def _irradiance(
+def _about(table: TimeTable, label: str) -> list[str]:
+    """The label, and the lines above or below the table that describe its column."""
+    lines = (line for lines in table.captions for line in lines)
+    return [
+        label,
+        *(each for each in lines if re.search(rf"(?<!\w){re.escape(label)}(?!\w)", each)),
+    ]
+
+
+def _sun_label(
     table: TimeTable, settings: WeatherSettings, form: WeatherFormat, notes: list[str]
-) -> Floats:
-    """NaN throughout if the table has none."""
-    if settings.sun_column and settings.sun_column.casefold() != "none":
-        found = [find_label(settings.sun_column, table.columns, "weather.sun_column")]
-    elif form.sun:
+) -> str | None:
+    if wanted := settings.sun_column:
+        is_none = wanted.casefold() == "none"
+        return None if is_none else find_label(wanted, table.columns, "weather.sun_column")
+    if form.sun:
         found = [label for label in table.columns if label.casefold() == form.sun.casefold()]
     else:
-        found = _named(table.numeric_labels(), _SUN, _OTHER_SUN)
+        found = [
+            each for each in _named(table.numeric_labels(), _SUN, _OTHER_SUN) if "°" not in each
+        ]
         found = _named(found, "", "instant") or found
     if len(found) > 1:
         notes.append(f"{DOUBT}no sun is used. weather.sun_column could name {listed(found)}.")
-    if len(found) != 1 or (settings.sun_column or "").casefold() == "none":
+    return found[0] if len(found) == 1 else None
+
+
+def _irradiance(
+    table: TimeTable,
+    label: str | None,
+    utc: Integers,
+    settings: WeatherSettings,
+    form: WeatherFormat,
+    notes: list[str],
+) -> Floats:
+    """In W/m² for each row of the table, and NaN throughout without a `label`."""
+    if label is None:
         return np.full(table.rows.size, np.nan)
-    if re.search(r"[mk]?j ?/|btu|lux|langley", found[0].casefold()):
-        raise InputError(
-            f'{found[0]!r} is not in W/m². Convert it, or set weather.sun_column = "none"'
-        )
-    values = _numbers(table, found[0], settings, form, notes, is_sun=True)
-    values = values * (1000 if re.search(r"\bkwh? m", spaced_words(found[0].casefold())) else 1)
+    remedy = 'Convert it to W/m², or set weather.sun_column to another or to "none"'
+    if re.search(r"btu|lux|mol", label.casefold()):
+        raise InputError(f"{label!r} is not in W/m². {remedy}")
+    sizes = (_size_in_w_per_m2(text, utc) for text in _about(table, label))
+    size = next(filter(None, sizes), None)
+    written = _numbers(table, label, settings, form, notes, _BRIGHTEST / (size or 1))
+    values = written * (size or 1)
     for row in np.flatnonzero((values < _DARKEST) | (values > _BRIGHTEST))[:1]:
         raise InputError(
-            f"{table.place(row)} has {values[row]:g} under {found[0]!r}, which no sun gives in "
-            'W/m². Set weather.sun_column to another, or to "none"'
+            f"{table.place(row)} has {written[row]:g} under {label!r}, which no sun gives. {remedy}"
         )
+    if size is None and 0 < np.nanmax(values, initial=0) < _DIMMEST_NOON and np.ptp(utc) > DAY / 2:
+        notes.append(f"{DOUBT}{label!r} has no unit, and is too weak for W/m². {remedy}.")
     return values.clip(min=0)
+
+
+def _size_in_w_per_m2(text: str, utc: Integers) -> float | None:
+    """Of the unit that `text` mentions. An energy is that of one step, unless it says otherwise."""
+    name = words(re.sub(r"(?<=[jh])(?=c?m\^?-?2)", " ", text.casefold()))
+    for pattern, joules in _SUN_ENERGIES_J.items():
+        if re.search(pattern, name):
+            per = re.search(r"(?:/|per )\W*(h|d)(?:r|our|ay)?\b", text.casefold())
+            return joules / (
+                {"h": HOUR_S, "d": DAY_S}[per[1]] if per else commonest_step(utc) / SECOND
+            )
+    return 1000.0 if re.search(r"\bkw ?m", name) else 1.0 if re.search(r"\bw ?m", name) else None
 
 
 def _temperature_label(table: TimeTable, wanted: str | None) -> str:
@@ -323,23 +484,37 @@ def _stated_unit(table: TimeTable, label: str) -> str | None:
     return None
 
 
+def _is_suspect(table: TimeTable, label: str, form: WeatherFormat) -> np.ndarray:
+    if not form.suspect:
+        return np.zeros(table.rows.size, bool)
+    return matching(table.texts(label), form.suspect)
+
+
 def _numbers(
     table: TimeTable,
     label: str,
     settings: WeatherSettings,
     form: WeatherFormat,
     notes: list[str],
-    is_sun: bool = False,
+    brightest: float | None = None,
 ) -> Floats:
+    """Without markers and suspect values. For sun, `brightest` is the most that its unit allows."""
+    texts = table.texts(label)
     if form.flags:
-        texts = pc.replace_substring_regex(table.texts(label), f"{form.flags}$", "")
-        texts = pc.replace_substring(texts, ",", ".")
-        values = read_numbers(texts, ".", lambda row: f"{table.place(row)}, under {label!r},")
+        bare = pc.replace_substring(
+            pc.replace_substring_regex(texts, f"{form.flags}$", ""), ",", "."
+        )
+        values = read_numbers(bare, ".", lambda row: f"{table.place(row)}, under {label!r},")
     else:
-        values = table.numbers(label, settings.decimal, notes, _BRIGHTEST if is_sun else 400)
+        values = table.numbers(label, settings.decimal, notes, brightest or 400)
     is_marker = np.isin(values, [*form.missing, *_MARKERS, *_MARKERS_ABOVE])
-    if is_sun:
-        is_marker &= (values < _DARKEST) | (values > _BRIGHTEST)
+    if brightest:
+        is_marker &= (values < 0) | (values > brightest)
+    if (is_suspect := _is_suspect(table, label, form) & ~is_marker).any():
+        notes.append(
+            f"Values that {form.name} flags as suspect were left out: {is_suspect.sum():,}."
+        )
+        is_marker |= is_suspect
     return np.where(is_marker, np.nan, values)
 
 
