@@ -26,7 +26,10 @@ def try_study(path: Path, folder: Path) -> None:
     duration = SHORT[tables.get("signal", {}).get("kind", "wind")]
     arguments = [path.stem, f"--set=signal.duration={duration}", f"--out={folder}"]
     arguments += ["--set=fleets.*.simulated=1000"]
-    if "sweep" in tables:
+    if "adequacy" in tables:
+        arguments += ["--set=signal.start=2015-07-20", "--set=signal.duration=3d"]
+        command("annual", *arguments, "--set=sweep.replicates=1", "--workers=1")
+    elif "sweep" in tables:
         command("sweep", *arguments, "--replicates=1", "--workers=1")
     else:
         command("run", *arguments)

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from simulator.signals.signal import Signal
     from simulator.signals.source import read_signal
     from simulator.signals.weather_source import read_weather
+    from simulator.studies.annual.outcome import AnnualResult, load_annual
+    from simulator.studies.annual.study import annual
     from simulator.studies.capacity import capacity
     from simulator.studies.design import design
     from simulator.studies.result import Result, load_result
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from simulator.studies.sweeps.sweeping import sweep
 
 __all__ = [
+    "AnnualResult",
     "ChainFleet",
     "ChainGuards",
     "DispatchRule",
@@ -45,8 +48,10 @@ __all__ = [
     "Signal",
     "Simulation",
     "StudyModel",
+    "annual",
     "capacity",
     "design",
+    "load_annual",
     "load_result",
     "read_sessions",
     "read_signal",
@@ -75,6 +80,8 @@ _MODULES = {
     "signals.weather_source": ("read_weather",),
     "studies.simulation": ("Reading", "Simulation"),
     "studies.study_model": ("StudyModel",),
+    "studies.annual.outcome": ("AnnualResult", "load_annual"),
+    "studies.annual.study": ("annual",),
     "studies.capacity": ("capacity",),
     "studies.sweeps.sweeping": ("sweep",),
     "studies.design": ("design",),

@@ -23,6 +23,7 @@ app = typer.Typer(
 _COMMANDS: dict[str, Callable[..., None]] = {
     "run": running.run,
     "sweep": running.sweep,
+    "annual": running.annual,
     "capacity": running.capacity,
     "federate": running.federate,
     "view": running.view,

@@ -3,8 +3,10 @@
 import sys
 import threading
 import webbrowser
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
@@ -19,6 +21,16 @@ if TYPE_CHECKING:
     from simulator.studies.result import Result
 
 _TIMEOUTS_S = (0.1, 7 * 86_400)
+_Over = Annotated[
+    list[str] | None,
+    Option(metavar="KEY=V1,V2,...", help="What to vary, instead of the scenario's own sweep."),
+]
+_Workers = Annotated[
+    int | None, Option(min=1, help="Local processes; by default one for each core.")
+]
+_Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
+]
 
 
 def run(
@@ -77,10 +89,7 @@ def save_and_show(result: "Result", destination: options.Destination, csv: bool)
 
 def sweep(
     scenario: options.Scenario,
-    over: Annotated[
-        list[str] | None,
-        Option(metavar="KEY=V1,V2,...", help="What to vary, instead of the scenario's own sweep."),
-    ] = None,
+    over: _Over = None,
     replicates: Annotated[int | None, Option(min=1, max=10**9, help="Runs at each point.")] = None,
     paired: Annotated[
         bool | None, Option("--paired/--unpaired", help="Give every point the same seeds.")
@@ -90,12 +99,8 @@ def sweep(
     weather: options.Weather = None,
     prices: options.Prices = None,
     emissions: options.Emissions = None,
-    workers: Annotated[
-        int | None, Option(min=1, help="Local processes; by default one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")
-    ] = None,
+    workers: _Workers = None,
+    scheduler: _Scheduler = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -106,9 +111,7 @@ def sweep(
     from simulator.studies.sweeps.sweeping import plan_sweep, run_sweep
     from simulator.studies.workers import digest
 
-    axes = {key: parse_values(text) for key, text in map(parse_assignment, over or [])}
-    if len(axes) < len(over or []):
-        raise InputError("--over names one key twice. Give all its values at once: KEY=V1,V2.")
+    axes = _axes(over)
     overrides = options.with_files(
         options.overrides_of(settings),
         signal=signal,
@@ -120,11 +123,8 @@ def sweep(
     # Named by its content, so that the same sweep finds it again and another never does.
     content = digest([run.fingerprint for run in plan.runs])[:8]
     folder = user_path(out or options.RESULTS / f"{options.scenario_name(scenario)}-{content}")
-    try:
+    with _resumable(folder):
         data = run_sweep(plan, folder, overwrite, progress=True)
-    except KeyboardInterrupt:
-        terminal.warn([f"Finished runs are kept in {folder}. Run the same command to resume."])
-        raise
 
     from simulator.reporting.sweep import sweep_answer
 
@@ -132,6 +132,58 @@ def sweep(
     terminal.saved(folder / "report.html")
     if data.summary["failures"]:
         raise Exit(1)
+
+
+def annual(
+    scenario: options.Scenario,
+    signal: options.Signal = None,
+    weather: options.Weather = None,
+    prices: options.Prices = None,
+    emissions: options.Emissions = None,
+    over: _Over = None,
+    settings: options.Settings = None,
+    workers: _Workers = None,
+    scheduler: _Scheduler = None,
+    out: options.Out = None,
+    csv: options.Csv = False,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Find the dependable capacity (ELCC) of fleets over whole years, and what it is worth.
+
+    The same command resumes. The exit status is 1 if any day failed.
+    """
+    from simulator.fleets.extensions import Extensions
+    from simulator.reporting.annual import annual_answer
+    from simulator.studies.annual.study import plan_annual, run_annual
+
+    sources = signal, weather, prices, emissions
+    overrides = options.overrides_of(settings)
+    plan = plan_annual(
+        scenario, overrides, _axes(over), [each or None for each in sources], Extensions()
+    )
+    name = f"{options.scenario_name(scenario)}-{plan.fingerprint[:8]}"
+    with _resumable(folder := user_path(out or options.RESULTS / name)):
+        result = run_annual(plan, workers, scheduler, folder, overwrite, progress=True, csv=csv)
+    terminal.tell(annual_answer(result))
+    terminal.saved(folder / "report.html")
+    if result.summary["failures"]:
+        raise Exit(1)
+
+
+def _axes(over: list[str] | None) -> dict[str, list[Any]]:
+    axes = {key: parse_values(text) for key, text in map(parse_assignment, over or [])}
+    if len(axes) < len(over or []):
+        raise InputError("--over names one key twice. Give all its values at once: KEY=V1,V2.")
+    return axes
+
+
+@contextmanager
+def _resumable(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        terminal.warn([f"Finished runs are kept in {folder}. Run the same command to resume."])
+        raise
 
 
 def capacity(

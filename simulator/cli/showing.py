@@ -16,10 +16,11 @@ def report(
     out: options.Out = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Rebuild the report of a saved run or sweep in its own folder, or compare several runs."""
+    """Rebuild the report of a saved result in its own folder, or compare several runs."""
+    from simulator.reporting.annual import annual_answer, annual_report
     from simulator.reporting.run import answer_of, comparison_answer, comparison_report, run_report
     from simulator.reporting.sweep import sweep_answer, sweep_report
-    from simulator.results.storage import load_run, load_sweep, read_summary
+    from simulator.results.storage import load_annual, load_run, load_sweep, read_summary
 
     folders = [user_path(each) for each in folders]
     if len(folders) > 1:
@@ -36,6 +37,10 @@ def report(
         sweep = load_sweep(folders[0])
         files = sweep_report(sweep)
         terminal.tell(sweep_answer(sweep))
+    elif read_summary(folders[0])["kind"] == "annual":
+        annual = load_annual(folders[0])
+        files = annual_report(annual)
+        terminal.tell(annual_answer(annual))
     else:
         run = load_run(folders[0])
         files = run_report(run)

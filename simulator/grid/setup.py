@@ -19,8 +19,7 @@ from simulator.common.fields import HOUR_S, format_duration
 from simulator.dispatch.forecast import noisy_forecast
 from simulator.dispatch.rule import Authority
 from simulator.fleets.design import FleetDesign, battery_of
-from simulator.grid.risk import available_capacity
-from simulator.scenario.annual_tables import Adequacy
+from simulator.grid.risk import risk_model
 from simulator.scenario.grid_tables import Battery, Fans
 from simulator.scenario.schema import Scenario
 from simulator.signals.signal import Rates, Signal
@@ -210,8 +209,7 @@ def grid_setup(
     if source := authority.rule.forecast_source(authority, bands):
         foresight = source.replace("persistence", "none") if own_forecast_mw is None else "forecast"
     if authority.aim == "risk" and capacity is None:
-        table = scenario.adequacy or Adequacy()
-        capacity = available_capacity(table, need_mw, signal.step_s / HOUR_S)
+        capacity = risk_model(scenario.adequacy).capacity(need_mw, signal.step_s / HOUR_S)
     return GridSetup(
         scenario,
         clock,

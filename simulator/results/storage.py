@@ -11,6 +11,7 @@ import pandas as pd
 import tomli_w
 
 from simulator.common.errors import InputError
+from simulator.results.annual import ANNUAL_TABLES, AnnualData
 from simulator.results.data import TABLES, RunData, SweepData
 from simulator.results.folder import SUMMARY, Earlier, files_in, recover, staged, write_files
 from simulator.results.formats import json_text, write_csv
@@ -34,9 +35,9 @@ _FIRST_TABLES = TABLES[:6]  # Every release has written these.
 _KEYS_OF_A_SAVED_SIGNAL = ("kind", "demand_mw", "regulation_mw", "scale", "scale_to_mw")
 
 
-def run_files(csv: bool) -> list[str]:
-    copies = map(_csv_name, TABLES * csv)
-    return [SUMMARY, SCENARIO, REPORT, *(f"{name}.parquet" for name in TABLES), *copies]
+def run_files(csv: bool, tables: tuple[str, ...] = TABLES) -> list[str]:
+    copies = map(_csv_name, tables * csv)
+    return [SUMMARY, SCENARIO, REPORT, *(f"{name}.parquet" for name in tables), *copies]
 
 
 def _csv_name(table: str) -> str:
@@ -50,10 +51,21 @@ def save_run(
     """`report` holds the report's files by name."""
     given = {"weather": data.given_weather, **data.given_rates}
     with _saving(data, data.given_signal, given, report, folder, overwrite) as scratch:
-        for name in TABLES:
-            getattr(data, name).to_parquet(scratch / f"{name}.parquet", index=False)
-            if csv:
-                write_csv(getattr(data, name), scratch / _csv_name(name))
+        _write_tables(data, TABLES, scratch, csv)
+
+
+def save_annual(
+    data: AnnualData, report: Mapping[str, bytes], folder: Path, csv: bool, overwrite: bool
+) -> None:
+    with _saving(data, data.given_signal, data.given_tables, report, folder, overwrite) as scratch:
+        _write_tables(data, ANNUAL_TABLES, scratch, csv)
+
+
+def _write_tables(data: object, names: tuple[str, ...], folder: Path, csv: bool) -> None:
+    for name in names:
+        getattr(data, name).to_parquet(folder / f"{name}.parquet", index=False)
+        if csv:
+            write_csv(getattr(data, name), folder / _csv_name(name))
 
 
 def save_sweep(
@@ -91,7 +103,7 @@ def earlier_result(folder: Path, scenario: Mapping[str, Any]) -> Earlier:
 
 @contextmanager
 def _saving(
-    data: RunData | SweepData,
+    data: RunData | SweepData | AnnualData,
     given_signal: Signal | None,
     given_tables: Mapping[str, SignalData | None],
     report: Mapping[str, bytes],
@@ -124,7 +136,7 @@ def _saving(
 
 
 def read_summary(folder: Path) -> Any:
-    """A `RunSummary` or a `SweepSummary`, as its `kind` says."""
+    """A `RunSummary`, a `SweepSummary` or an `AnnualSummary`, as its `kind` says."""
     return {key: value for key, value in _summary_with_files(folder).items() if key != "files"}
 
 
@@ -148,12 +160,21 @@ def read_table(path: Path) -> pd.DataFrame:
 
 def load_run(folder: Path) -> RunData:
     summary = read_summary(folder)
+    if summary["kind"] == "annual":
+        raise InputError(f"{folder} holds an annual study, not a run. Open it with load_annual.")
     if summary["kind"] != "run":
         raise InputError(f"{folder} holds a sweep, not a run. Read {SWEEP} with pandas.")
     saved = _summary_with_files(folder).get("files", ())
     names = (name for name in TABLES if f"{name}.parquet" in saved or name in _FIRST_TABLES)
     tables = {name: read_table(folder / f"{name}.parquet") for name in names}
     return RunData(**tables, summary=summary, scenario=read_scenario(folder), given_signal=None)
+
+
+def load_annual(folder: Path) -> AnnualData:
+    if (summary := read_summary(folder))["kind"] != "annual":
+        raise InputError(f"{folder} holds a {summary['kind']}, not an annual study.")
+    years, days, hourly, limits = (read_table(folder / f"{n}.parquet") for n in ANNUAL_TABLES)
+    return AnnualData(years, days, hourly, limits, summary, read_scenario(folder))
 
 
 def load_sweep(folder: Path) -> SweepData:

@@ -2,12 +2,13 @@
 
 import datetime as dt
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, GetPydanticSchema, TypeAdapter
+from pydantic import BeforeValidator, Field, GetPydanticSchema, TypeAdapter, model_validator
 from pydantic_core import core_schema
 
 from simulator.common.fields import Number, Table, Whole, fold_name
+from simulator.signals.settings import Encoding
 
 
 def _month_and_day(value: object) -> str:
@@ -37,6 +38,10 @@ class Adequacy(Table):
 
     units_file: str | None = None
     """A table of generating units: MW, forced outage rate and optionally a count for each row."""
+    decimal: Literal[".", ","] | None = None
+    """That file's decimal mark, if every number fits both, as 1,234 does."""
+    encoding: Encoding | None = None
+    """Of that file, if it is not UTF-8, UTF-16, UTF-32 or cp1252."""
     sigma_share: Number = Field(default=0.03, ge=1e-4, le=0.5)
     """Without `units_file`, available capacity is normal, and this is its standard deviation over
     the year's peak (our assumption)."""
@@ -47,6 +52,12 @@ class Adequacy(Table):
     """The local day on which each year begins. "07-01" keeps a northern winter whole."""
     risk_covered: Number = Field(default=0.99, ge=0.5, le=1)
     """Loads are simulated on the days that hold this share of the risk. 1 takes every day."""
+
+    @model_validator(mode="after")
+    def _check_units(self) -> Self:
+        if self.shortage_hours_per_year == "none" and self.units_file is None:
+            raise ValueError('needs a units_file if shortage_hours_per_year is "none"')
+        return self
 
 
 class Economics(Table):

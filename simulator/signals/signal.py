@@ -66,25 +66,27 @@ class Signal:
 
     def on_its_peak_day(self) -> "Signal":
         """From midnight to midnight on its own clock."""
-        times = self.times
-        days = times.tz_convert(self.time_zone).tz_localize(None).normalize()
+        days = self.times.tz_convert(self.time_zone).tz_localize(None).normalize()
         day = days[int(self.values.argmax())]
         first, last = np.flatnonzero(days == day)[[0, -1]].tolist()
         first = min(first, self.values.size - 2)  # A signal has at least two samples.
-        kept = slice(first, max(last + 1, first + 2))
+        note = f"Only {day:%Y-%m-%d}, the day of the peak, is used (signal.peak_day)."
+        return replace(self.part(first, max(last + 1, first + 2)), notes=(*self.notes, note))
+
+    def part(self, first: int, stop: int) -> "Signal":
+        """The samples from `first` up to, but without, `stop`."""
 
         def within(indices: Integers) -> Integers:
-            return indices[(first <= indices) & (indices < kept.stop)] - first
+            return indices[(first <= indices) & (indices < stop)] - first
 
-        note = f"Only {day:%Y-%m-%d}, the day of the peak, is used (signal.peak_day)."
         return replace(
             self,
-            values=self.values[kept],
-            forecast=None if self.forecast is None else self.forecast[kept],
-            start=times[first],
+            values=self.values[first:stop],
+            forecast=None if self.forecast is None else self.forecast[first:stop],
+            start=self.start + first * self._step,
             interpolated=within(self.interpolated),
             unforecast=within(self.unforecast),
-            notes=(*self.notes, note),
+            unscaled=self.unscaled and self.unscaled.part(first, stop),
         )
 
     @property

@@ -19,6 +19,7 @@ from simulator.common.fields import DAY_S, HOUR_S, format_duration
 from simulator.signals.settings import Kind, SignalSettings, find_zone, resolve_moment
 from simulator.signals.signal import Signal
 from simulator.signals.units import MW, PER_UNIT, check_samples
+from simulator.signals.weather import WARM_UP_S, Weather
 
 # Wind is a logistic function of a weather index. These are fitted to the range, mean, median and
 # changes (over 5 minutes, an hour and six hours) of BPA's record of 2014.
@@ -45,6 +46,16 @@ _FORESEEN_MW, _UNFORESEEN_MW, _FLICKER_MW = 500, 700, 120
 # Our assumptions, which give a signal as wide and about as quick as PJM's RegD.
 _REGULATION_SPREAD, _REGULATION_MEMORY_S, _NEUTRALITY_S = 0.8, (200.0, 15.0), 600.0
 
+# Our assumptions: a summer-peaking system of about 20 GW in the south of the United States.
+_LATITUDE = np.radians(32)
+_MEAN_C, _SEASON_C, _DAY_C, _HOTTEST_DAY, _HOTTEST_HOUR = 20.5, 9.5, 5.0, 208, 15
+_SPELLS_IN_SUMMER_C, _SPELLS_IN_WINTER_C, _SPELL_MEMORY_S = 1.7, 4.5, (3 * DAY_S, DAY_S / 2)
+_CLEAR_SUN_W_PER_M2 = 1000
+_BASE_MW = [(0, 9000), (4, 8200), (7, 10_200), (13, 10_600), (19, 11_600), (22, 10_200), (24, 9000)]
+_COOLING_MW_PER_C, _COOLING_FROM_C, _HEATING_MW_PER_C, _HEATING_FROM_C = 640, 21, 330, 14
+_BUILDINGS_LAG_H, _WEEKEND_SHARE = 2, 0.95
+_SOLAR_MW, _WIND_MW = 2000, 4000
+
 _Noise = Callable[..., Floats]
 _Series = tuple[Floats, Floats | None]
 
@@ -64,6 +75,49 @@ def _net_load(time_s: Floats, noise: _Noise, settings: SignalSettings) -> _Serie
     forecast_mw = duck_mw + _FORESEEN_MW * noise(6 * HOUR_S, 2 * HOUR_S)
     error_mw = _UNFORESEEN_MW * noise(3 * HOUR_S, HOUR_S) + _FLICKER_MW * noise(HOUR_S / 3)
     return forecast_mw + error_mw, forecast_mw
+
+
+def _year(settings: SignalSettings) -> tuple[Floats, Floats, Floats]:
+    """Hourly temperature in °C, sun in W/m², and a net load in MW that follows them."""
+    start, samples = _span(settings, _YEAR)
+    noise, zone = _noise(settings, samples, HOUR_S), find_zone(_zone_of(settings))
+    local_times = pd.date_range(start, periods=samples, freq="h").tz_convert(zone)
+    day, hour = local_times.dayofyear.to_numpy(), local_times.hour.to_numpy()
+    summer = np.cos(2 * np.pi * (day + hour / 24 - _HOTTEST_DAY) / 365.25)
+    spells_c = np.interp(summer, [-1, 1], [_SPELLS_IN_WINTER_C, _SPELLS_IN_SUMMER_C])
+    spell = noise(*_SPELL_MEMORY_S)
+    daily_c = _DAY_C * np.cos(2 * np.pi * (hour - _HOTTEST_HOUR) / 24)
+    temperature_c = _MEAN_C + _SEASON_C * summer + daily_c + spells_c * spell
+
+    declination = np.radians(23.45) * np.sin(2 * np.pi * (284 + day) / 365)  # Cooper (1969)
+    hour_angle = 2 * np.pi * (hour - 12) / 24
+    sun_height = np.sin(_LATITUDE) * np.sin(declination)
+    sun_height += np.cos(_LATITUDE) * np.cos(declination) * np.cos(hour_angle)
+    sun_share = sun_height.clip(min=0) * expit(1.7 + 0.5 * spell + 0.7 * noise(DAY_S / 2))
+
+    felt_c = pd.Series(temperature_c).ewm(com=_BUILDINGS_LAG_H).mean().to_numpy()
+    load_mw = np.interp(hour, *np.array(_BASE_MW).T)
+    load_mw *= np.where(local_times.dayofweek >= 5, _WEEKEND_SHARE, 1)
+    load_mw += _COOLING_MW_PER_C * (felt_c - _COOLING_FROM_C).clip(min=0)
+    load_mw += _HEATING_MW_PER_C * (_HEATING_FROM_C - felt_c).clip(min=0)
+    wind_mw = _WIND_MW * expit(-0.8 - 0.3 * summer + 0.8 * noise(DAY_S, 2 * HOUR_S))
+    net_load_mw = load_mw - _SOLAR_MW * sun_share - wind_mw
+    return temperature_c, _CLEAR_SUN_W_PER_M2 * sun_share, net_load_mw
+
+
+def synthetic_years_weather(settings: SignalSettings) -> Weather:
+    """The weather that the net load of ``season = "year"`` follows."""
+    temperature_c, sun, _ = _year(settings)
+    hours = np.arange(-WARM_UP_S // HOUR_S, sun.size)
+    rows = np.where(hours < 0, hours % min(24, sun.size), hours)  # The first day warms homes up.
+    return Weather(
+        hours * float(HOUR_S),
+        temperature_c[rows],
+        sun[rows],
+        source="synthetic",
+        synthetic=True,
+        notes=("The weather is synthetic, not measured: it is that of the synthetic load.",),
+    )
 
 
 def _regulation(time_s: Floats, noise: _Noise, _: SignalSettings) -> _Series:
@@ -101,18 +155,23 @@ _RECIPES: dict[Kind, _Recipe] = {
     "regulation": _Recipe(_regulation, 2.0, DAY_S, "a regulation signal like PJM's RegD"),
     "outage": _Recipe(_outage, 1.0, 3 * HOUR_S, "a sudden and lasting loss of generation"),
 }
+_YEAR = _Recipe(
+    lambda _times, _noise, settings: (_year(settings)[2], None),
+    float(HOUR_S),
+    365 * DAY_S,
+    "hourly net load that follows synthetic weather",
+)
 
 
 def synthetic_signal(settings: SignalSettings) -> Signal:
     """The signal of `settings.kind` for `settings.seed`."""
-    recipe = _RECIPES[settings.kind]
+    recipe = (
+        _YEAR
+        if (settings.kind, settings.season) == ("net_load", "year")
+        else _RECIPES[settings.kind]
+    )
     start, samples = _span(settings, recipe)
-    # The kind is part of the seed, so that no other use of the same seed draws these numbers.
-    streams = np.random.default_rng([settings.seed, *settings.kind.encode()])
-
-    def noise(*memories_s: float) -> Floats:
-        return _coloured_noise(streams.spawn(1)[0], samples, np.array(memories_s) / recipe.step_s)
-
+    noise = _noise(settings, samples, recipe.step_s)
     values, forecast = recipe.make(recipe.step_s * np.arange(samples, dtype=float), noise, settings)
     likeness = recipe.likeness.format(settings.season)
     return Signal(
@@ -121,7 +180,7 @@ def synthetic_signal(settings: SignalSettings) -> Signal:
         forecast=forecast,
         start=start,
         step_s=recipe.step_s,
-        time_zone=settings.local_time_zone or settings.time_zone or "UTC",
+        time_zone=_zone_of(settings),
         source="synthetic",
         column=f"synthetic {settings.kind}",
         forecast_column=None if forecast is None else "synthetic forecast",
@@ -131,9 +190,24 @@ def synthetic_signal(settings: SignalSettings) -> Signal:
     )
 
 
+def _zone_of(settings: SignalSettings) -> str:
+    return settings.local_time_zone or settings.time_zone or "UTC"
+
+
+def _noise(settings: SignalSettings, samples: int, step_s: float) -> _Noise:
+    """Each call gives a new series of unit variance, with the time constants that it is passed."""
+    # The kind is part of the seed, so that no other use of the same seed draws these numbers.
+    streams = np.random.default_rng([settings.seed, *settings.kind.encode()])
+
+    def noise(*memories_s: float) -> Floats:
+        return _coloured_noise(streams.spawn(1)[0], samples, np.array(memories_s) / step_s)
+
+    return noise
+
+
 def _span(settings: SignalSettings, recipe: _Recipe) -> tuple[pd.Timestamp, int]:
     """The time of the first sample, and the number of samples."""
-    zone = find_zone(settings.local_time_zone or settings.time_zone or "UTC")
+    zone = find_zone(_zone_of(settings))
     day = settings.date or (_SUMMER_DAY if settings.season == "summer" else recipe.first_day)
     start = resolve_moment(settings.start or "00:00", day, zone)
     duration_s = settings.duration_s or recipe.duration_s

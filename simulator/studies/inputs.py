@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from controllers.adequacy import AvailableCapacity
 from simulator.fleets.core.fleet_table import Fleet
@@ -112,7 +112,36 @@ def rates_of(
 
 
 def weather_of(scenario: Scenario, signal: Signal, data: SignalData | None) -> Weather | None:
-    return None if scenario.weather is None else load_weather(scenario.weather, signal, data)
+    if (settings := scenario.weather) is None:
+        return None
+    is_unset = data is None and settings.file is None and settings.low_c is None
+    if is_unset and signal.synthetic and scenario.signal.season == "year":
+        from simulator.signals.synthetic import synthetic_years_weather
+
+        return synthetic_years_weather(scenario.signal)
+    return load_weather(settings, signal, data)
+
+
+class GivenData(NamedTuple):
+    """The inputs that came from Python, which have no file for a scenario to name."""
+
+    signal: SignalData | None
+    weather: SignalData | None
+    rates: Mapping[str, SignalData]
+
+
+def given_inputs(
+    overrides: Mapping[str, Any] | None,
+    signal: SignalSource | None,
+    weather: WeatherSource | None,
+    prices: SignalSource | None,
+    emissions: SignalSource | None,
+) -> tuple[dict[str, Any], GivenData]:
+    """Files become overrides, and data are handed on."""
+    overrides, rates = with_rates(overrides, prices, emissions)
+    overrides, weather_data = with_weather(overrides, weather)
+    overrides, data = with_signal(overrides, signal)
+    return overrides, GivenData(data, weather_data, rates)
 
 
 def prepare(
@@ -124,9 +153,9 @@ def prepare(
     prices: SignalSource | None = None,
     emissions: SignalSource | None = None,
 ) -> Study:
-    overrides, given_rates = with_rates(overrides, prices, emissions)
-    overrides, weather_data = with_weather(overrides, weather)
-    overrides, data = with_signal(overrides, signal)
+    overrides, (data, weather_data, given_rates) = given_inputs(
+        overrides, signal, weather, prices, emissions
+    )
     scenario = load_scenario(source, overrides, extensions)
     check_memory(scenario)
     loaded = load_signal(scenario.signal, data)

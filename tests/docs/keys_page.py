@@ -12,7 +12,14 @@ from typing import Literal, get_args, get_origin
 from simulator.common.fields import Table, allowed_range, format_duration, keys_of
 from simulator.dispatch.rule import Authority, Bands
 from simulator.fleets.core.events import Events
-from simulator.fleets.core.fleet_table import Channel, Fleet, FrequencyResponse, Meter, Pin
+from simulator.fleets.core.fleet_table import (
+    Channel,
+    Fleet,
+    FrequencyResponse,
+    Meter,
+    Pin,
+    ProgrammeCost,
+)
 from simulator.fleets.markov.settings import ChainFleet, Pool
 from simulator.fleets.registry import LOADS
 from simulator.fleets.tcl.appliances import House
@@ -148,6 +155,7 @@ def keys_page():
             section("`[fleets.NAME.sessions]`", SessionSettings),
             *(section(f"`[fleets.NAME.{k.__name__.lower()}]`", k) for k in (Channel, Meter, Pin)),
             section("`[fleets.NAME.events]`", Events),
+            section("`[fleets.NAME.cost]`", ProgrammeCost),
             section("`[fleets.NAME.frequency_response]`", FrequencyResponse),
             section("`[resources.NAME]`: every kind", Resource),
             *(section(f"`[resources.NAME]`: {n}", kind, Resource) for n, kind in RESOURCES.items()),

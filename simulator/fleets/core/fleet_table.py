@@ -163,6 +163,15 @@ class Meter(Table):
         return load_variance * (1 - self.share) / (self.share * count) + self.noise**2
 
 
+class ProgrammeCost(Table):
+    """What each enrolled load costs, for `annual`. The defaults are in US dollars."""
+
+    enrolment: Number = Field(default=50.0, ge=0)
+    """Paid once (Austin Energy's payment for a thermostat)."""
+    per_year: Number = Field(default=46.0, ge=0)
+    """Payments and administration (the median of US residential programmes: EIA-861, 2019)."""
+
+
 class Pin(Table):
     """A stress test: ζ is held at one value for a while, and then handed back to the law."""
 
@@ -271,6 +280,8 @@ class Fleet(Table):
     """Loads that stop by themselves when frequency falls."""
     pin: Pin | None = None
     """Hold ζ at one value for a while."""
+    cost: ProgrammeCost | None = None
+    """What each load costs to enrol and to keep."""
 
     @abstractmethod
     def load_class(self, values: Mapping[str, float]) -> LoadClass:

@@ -23,6 +23,7 @@ from simulator.signals.settings import EmissionSettings, FileSettings, PriceSett
 from simulator.signals.signal import Rates, Signal
 from simulator.signals.tables.daily_shape import read_daily_shape
 from simulator.signals.tables.files import Given, Source, frame_of, frame_zone, read_bytes
+from simulator.signals.tables.generating_units import read_generating_units
 from simulator.signals.tables.power import read_power
 from simulator.signals.tables.series import read_columns, read_emission_rates, read_prices
 from simulator.signals.tables.sessions import read_sessions
@@ -34,6 +35,7 @@ __all__ = [
     "COLUMNS",
     "DAILY_SHAPE",
     "DAY",
+    "GENERATING_UNITS",
     "HOUR",
     "POWER",
     "SECOND",
@@ -80,6 +82,7 @@ class Parsed(Generic[Values]):
     """A sentence on each assumption and repair."""
 
 
+GENERATING_UNITS = Quantity("adequacy", read_generating_units)
 POWER = Quantity("signal", read_power)
 WEATHER = Quantity("weather", read_weather)
 SESSIONS = Quantity("sessions", read_sessions)

@@ -2,16 +2,16 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from simulator.common.errors import InputError
+from simulator.common.fields import DAY_S, validate_table
 from simulator.fleets.extensions import Extensions
 from simulator.grid.setup import clock_for
-from simulator.scenario.loading import load_scenario
 from simulator.scenario.overrides import paths_of, value_at
 from simulator.scenario.schema import Scenario, Sweep
 from simulator.scenario.values import plain
@@ -19,7 +19,7 @@ from simulator.signals.signal import Rates, Signal
 from simulator.signals.source import SignalData, load_signal, on_one_scale
 from simulator.signals.weather import Weather
 from simulator.studies import limits
-from simulator.studies.inputs import Study, rates_of, weather_of
+from simulator.studies.inputs import GivenData, Study, rates_of, weather_of
 from simulator.studies.simulation import Simulation
 from simulator.studies.workers import PackedStudy, essence, seed_from
 
@@ -32,6 +32,7 @@ Row = dict[str, Any]
 CASE = "case"
 """The column that names each run's case."""
 
+_ANY_GAP_S = 366 * DAY_S
 _GRIDS = (
     *("grid", "grid_without_loads", "grid_best_possible"),
     *("matching_battery", "equivalent_battery", "metrics"),
@@ -60,25 +61,22 @@ class Run:
 
 
 def checked_sweep(
-    own: Sweep,
+    tables: Mapping[str, Any],
     over: Mapping[str, Any] | None,
     replicates: int | None,
     paired: bool | None,
-    tables: Mapping[str, Any],
     fixed: Iterable[str],
 ) -> Sweep:
-    """The scenario's `own` table, with what the caller gave instead. `fixed` keys have been set."""
+    """The scenario's own [sweep], with what the caller gave instead. `fixed` keys have been set."""
+    if not isinstance(own_table := tables.get("sweep", {}), Mapping):
+        raise InputError("sweep must be a table.")
+    own = validate_table(Sweep, own_table, "sweep")
     over, replicates = over or own.over, own.replicates if replicates is None else replicates
     for key, values in over.items():
         if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
             raise InputError(f"The sweep needs a list of values for {key}, and has {values!r}.")
     if replicates < 1:
         raise InputError(f"replicates = {replicates} must be at least 1.")
-    if not over and not own.cases and replicates == 1:
-        raise InputError(
-            "There is nothing to sweep. Give --over KEY=V1,V2 or --replicates, or add a [sweep] "
-            "table."
-        )
     if (
         runs := math.prod(map(len, over.values())) * (len(own.cases) or 1) * replicates
     ) > MOST_RUNS:
@@ -111,51 +109,65 @@ def _check_given_once(keys: list[str], tables: Mapping[str, Any], fixed: Iterabl
             raise InputError(f"{place} is both swept and set, or is swept twice. Give it once.")
 
 
-def plan_runs(
-    tables: Mapping[str, Any],
+class Point(NamedTuple):
+    """One case, with one combination of the swept values."""
+
+    where: str
+    """In words, for errors."""
+    values: dict[str, Any]
+    study: Study
+
+
+def points_of(
     sweep: Sweep,
-    data: SignalData | None,
-    weather_data: SignalData | None,
-    given_rates: Mapping[str, SignalData],
+    scenario_at: Callable[[Mapping[str, Any]], Scenario],
+    given: GivenData,
     extensions: Extensions,
-    is_local: bool,
-) -> tuple[list[Run], list[tuple[str, Study]]]:
-    """The runs, and each point's place and study for `check_designs`."""
-    runs: list[Run] = []
-    studies = []
+    allows_gaps: bool = False,
+) -> list[Point]:
+    """Each input is read once for all that share it. With `allows_gaps`, weather may have any."""
     scenarios = []
     for case, point in points(sweep):
         named, changes = ({}, {}) if case is None else ({CASE: case}, sweep.cases[case])
         where = ", ".join(f"{key} = {value}" for key, value in (point | named).items())
         with naming_the_point(where):
-            scenarios.append(
-                (where, load_scenario(tables, changes | point, extensions), point, named)
-            )
-    signals = _signals([(where, scenario) for where, scenario, *_ in scenarios], data)
+            scenario = scenario_at(changes | point)
+        filled = scenario.as_table()
+        scenarios.append((where, scenario, {key: value_at(filled, key) for key in point} | named))
+    if len({json.dumps(values) for *_, values in scenarios}) < len(scenarios):
+        raise InputError("The sweep has one value twice. For repeated runs, use replicates.")
+    signals = _signals([(where, scenario) for where, scenario, _ in scenarios], given.signal)
     weathers: dict[str, Weather | None] = {}
     rates: dict[str, tuple[Rates | None, Rates | None]] = {}
-    for where, scenario, point, named in scenarios:
-        signal = signals[repr(scenario.signal)]
+    found = []
+    for where, scenario, values in scenarios:
+        signal, reading = signals[repr(scenario.signal)], scenario
+        if allows_gaps and scenario.weather:
+            lenient = scenario.weather.model_copy(update={"max_gap_s": _ANY_GAP_S})
+            reading = scenario.model_copy(update={"weather": lenient})
+        of_weather = repr((scenario.signal, scenario.weather))
+        of_rates = repr((scenario.signal, scenario.prices, scenario.emissions))
         with naming_the_point(where):
-            if (of_weather := repr((scenario.signal, scenario.weather))) not in weathers:
-                weathers[of_weather] = weather_of(scenario, signal, weather_data)
-            if (
-                of_rates := repr((scenario.signal, scenario.prices, scenario.emissions))
-            ) not in rates:
-                rates[of_rates] = rates_of(scenario, signal, given_rates)
-            study = Study(
-                scenario, signal, extensions, None, None, weathers[of_weather], *rates[of_rates]
-            )
-            clock_for(scenario, study.signal)
+            if of_weather not in weathers:
+                weathers[of_weather] = weather_of(reading, signal, given.weather)
+            if of_rates not in rates:
+                rates[of_rates] = rates_of(scenario, signal, given.rates)
+        own = None if given.signal is None else signal
+        read = weathers[of_weather], *rates[of_rates]
+        study = Study(scenario, signal, extensions, own, given.weather, *read, given.rates)
+        found.append(Point(where, values, study))
+    return found
+
+
+def plan_runs(found: list[Point], sweep: Sweep, is_local: bool) -> list[Run]:
+    runs: list[Run] = []
+    for where, values, study in found:
+        with naming_the_point(where):
+            clock_for(study.scenario, study.signal)
             if is_local:  # A cluster's machines may be larger than this one.
-                limits.check_run(scenario, study.signal)
-        studies.append((where, study))
-        filled = scenario.as_table()
-        values = {key: value_at(filled, key) for key in point} | named
+                limits.check_run(study.scenario, study.signal)
         runs += _replicates(study, values, sweep)
-    if len({(json.dumps(run.values), run.replicate) for run in runs}) < len(runs):
-        raise InputError("The sweep has one value twice. For repeated runs, use replicates.")
-    return runs, studies
+    return runs
 
 
 def _signals(scenarios: list[tuple[str, Scenario]], data: SignalData | None) -> dict[str, Signal]:
@@ -174,8 +186,8 @@ def _signals(scenarios: list[tuple[str, Scenario]], data: SignalData | None) -> 
     return signals
 
 
-def check_designs(studies: list[tuple[str, Study]]) -> None:
-    for where, study in studies:
+def check_designs(found: list[Point]) -> None:
+    for where, _, study in found:
         with naming_the_point(where):
             for name, fleet in study.scenario.fleets.items():
                 study.design(name, fleet)

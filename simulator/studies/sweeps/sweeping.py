@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,6 @@ import pandas as pd
 from loky import cpu_count
 
 from simulator.common.errors import InputError
-from simulator.common.fields import validate_table
 from simulator.common.paths import user_path
 from simulator.fleets.core.threads import one_blas_thread
 from simulator.fleets.extensions import Extensions
@@ -19,11 +19,11 @@ from simulator.results import storage
 from simulator.results.data import SweepData
 from simulator.results.folder import check_folder
 from simulator.scenario.loading import ScenarioSource, load_scenario, scenario_tables
-from simulator.scenario.schema import Scenario, Sweep
-from simulator.signals.source import SignalData, SignalSource
+from simulator.scenario.schema import Scenario
+from simulator.signals.source import SignalSource
 from simulator.signals.weather_source import WeatherSource
 from simulator.studies import limits
-from simulator.studies.inputs import with_rates, with_signal, with_weather
+from simulator.studies.inputs import GivenData, given_inputs
 from simulator.studies.sweeps.planning import (
     SECONDS_PER_RUN,
     Run,
@@ -31,6 +31,7 @@ from simulator.studies.sweeps.planning import (
     checked_sweep,
     plan_runs,
     points,
+    points_of,
 )
 from simulator.studies.sweeps.rows import sweep_summary, sweep_table
 from simulator.studies.workers import Workers, check_workers
@@ -101,9 +102,7 @@ class SweepPlan:
     runs: list[Run]
     workers: int
     scheduler: str | None
-    is_signal_given: bool
-    given_weather: SignalData | None
-    given_rates: Mapping[str, SignalData]
+    given: GivenData
 
 
 def plan_sweep(
@@ -121,23 +120,23 @@ def plan_sweep(
     emissions: SignalSource | None = None,
 ) -> SweepPlan:
     check_workers(workers, scheduler)
-    overrides, given_rates = with_rates(overrides, prices, emissions)
-    overrides, weather_data = with_weather(overrides, weather)
-    overrides, data = with_signal(overrides, signal)
+    overrides, given = given_inputs(overrides, signal, weather, prices, emissions)
     tables = scenario_tables(source, overrides)
-    if not isinstance(own_table := tables.get("sweep", {}), Mapping):
-        raise InputError("sweep must be a table.")
-    own = validate_table(Sweep, own_table, "sweep")
-    varied = checked_sweep(own, over, replicates, paired, tables, overrides)
+    varied = checked_sweep(tables, over, replicates, paired, overrides)
+    if not varied.over and not varied.cases and varied.replicates == 1:
+        raise InputError(
+            "There is nothing to sweep. Give --over KEY=V1,V2 or --replicates, or add a [sweep] "
+            "table."
+        )
     scenario = None
     with suppress(InputError):  # It may be whole only with the swept keys, as a pin is with its ζ.
         scenario = load_scenario(tables, extensions=extensions)
     if scenario and not scheduler:  # Planning takes time too, so first see if there is any hope.
         count = len(list(points(varied))) * varied.replicates
         limits.check_sweep(scenario, count, count * SECONDS_PER_RUN / (workers or cpu_count()))
-    runs, studies = plan_runs(
-        tables, varied, data, weather_data, given_rates, extensions or Extensions(), not scheduler
-    )
+    scenario_at = partial(load_scenario, tables, extensions=extensions)
+    found = points_of(varied, scenario_at, given, extensions or Extensions())
+    runs = plan_runs(found, varied, not scheduler)
     scenario = scenario or load_scenario(runs[0].study.tables, extensions=extensions)
     room = limits.usable_memory_bytes() // max(1, *(run.memory_bytes for run in runs))
     workers = max(1, int(min(workers or cpu_count(), room)))
@@ -147,11 +146,9 @@ def plan_sweep(
     if not scheduler:
         limits.check_sweep(scenario, len(runs), needed_s)
     with one_blas_thread():
-        check_designs(studies)
+        check_designs(found)
     scenario = scenario.model_copy(update={"sweep": varied})
-    return SweepPlan(
-        scenario, runs, workers, scheduler, data is not None, weather_data, given_rates
-    )
+    return SweepPlan(scenario, runs, workers, scheduler, given)
 
 
 def run_sweep(plan: SweepPlan, folder: Path | None, overwrite: bool, progress: bool) -> SweepData:
@@ -169,11 +166,11 @@ def run_sweep(plan: SweepPlan, folder: Path | None, overwrite: bool, progress: b
 
         given = (
             runs[0].study.inputs["signal"]
-            if plan.is_signal_given and len(data.summary["signals"]) == 1
+            if plan.given.signal is not None and len(data.summary["signals"]) == 1
             else None
         )
         storage.save_sweep(
-            data, sweep_report(data), given, folder, overwrite, plan.given_weather, plan.given_rates
+            data, sweep_report(data), given, folder, overwrite, plan.given.weather, plan.given.rates
         )
     return data
 
