@@ -55,7 +55,7 @@ def service_of(fleet: FleetAgent, threads: Threads) -> tuple[pd.DataFrame, dict[
     for ending in ("", ALONE):
         for column, statistics in figures["service" + ending].items():
             if column + ending in loads and (known := loads[column + ending].dropna()).size:
-                statistics["p5"], statistics["p95"] = np.percentile(known, (5, 95))
+                statistics |= {f"p{each}": np.percentile(known, each) for each in (5, 95, 99)}
     return loads, figures
 
 

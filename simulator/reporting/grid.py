@@ -184,7 +184,7 @@ def _change(effect: Effect) -> str:
     if effect_text(effect, effect.without) == effect_text(effect, effect.with_loads):
         return "same"
     if effect.may_be_sampling:
-        return "sampling noise"
+        return "within sampling noise"
     return "within noise" if abs(effect.gain) <= 3 * effect.noise else "slight"
 
 
@@ -303,15 +303,15 @@ def _caveats(data: RunData, every: dict[str, Effect]) -> Iterator[str]:
             f" They move generation by up to {percent(share)} of its peak, which is enough to move "
             "real prices, so a saving is overstated."
         ) * bool(share > _MOVES_PRICES)
+    leading = (every[key] for key in leading_keys(data.scenario) if key in every)
+    if doubtful := [_name(e) for e in leading if e.may_be_sampling and e.key != IMBALANCE]:
+        yield (
+            f"Simulating only a sample of the loads can explain the rise in {listed(doubtful)}. "
+            "Set simulated to count to judge that."
+        )
     swing_mwh = sum(fleet["energy_swing_mwh"] for fleet in summary["fleets"].values())
     if abs(owed_mwh := summary["grid"].get("owed_mwh", 0)) > _WORTH_TELLING * swing_mwh > 0:
         yield _payback(owed_mwh)
-    leading = (every[key] for key in leading_keys(data.scenario) if key in every)
-    if doubtful := [_name(each) for each in leading if each.may_be_sampling]:
-        yield (
-            f"Simulating only a sample of the loads can explain the rise in {listed(doubtful)}. "
-            "To judge that, simulate them all."
-        )
 
 
 def _payback(owed_mwh: float) -> str:

@@ -56,32 +56,33 @@ _RECORDS = {
     "warmest_c": _Record("Warmest", "°C"),
     "discomfort_c_h": _Record("Discomfort", "°C·h", True),
     "out_of_band_s": _Record("Time outside the deadband", "min", True),
-    "excursion_c": _Record("Furthest outside the deadband", "°C"),
+    "excursion_c": _Record("Furthest outside deadband", "°C"),
     "draw_out_of_band_s": _Record("Water too cool after draws", "min", True),
     "draw_excursion_c": _Record("Furthest too cool after draws", "°C"),
     "weather_out_of_band_s": _Record("Time adrift with the weather, either way", "min", True),
     "weather_excursion_c": _Record("Furthest adrift with the weather, either way", "°C"),
-    "unmet_c": _Record("Furthest short of the setting", "°C"),
+    "unmet_c": _Record("Furthest short of setting", "°C"),
     "sessions": _Record("Charging sessions", "number", True),
     "energy_wanted_kwh": _Record("Charge wanted", "kWh", True),
     "energy_short_kwh": _Record("Charge missing at departure", "kWh", True),
     "energy_withheld_kwh": _Record("Charge missing through control", "kWh", True),
-    "longest_delay_s": _Record("Longest delay of a full charge", "h"),
+    "longest_delay_s": _Record("Delay to a full charge", "h"),
 }
 _STATISTICS: Mapping[Statistic, str] = {
     "min": "least",
     "p5": "5th percentile",
     "mean": "mean",
     "p95": "95th percentile",
+    "p99": "99th percentile",
     "max": "most",
 }
 _TELLING: tuple[tuple[str, Statistic, float], ...] = (
-    ("excursion_c", "p95", 0.1),
-    ("unmet_c", "p95", 0.1),
+    ("excursion_c", "p99", 0.1),
+    ("unmet_c", "p99", 0.1),
     ("discomfort_c_h", "mean", 0.1),
     ("draw_out_of_band_s", "mean", 0),
     ("energy_short_kwh", "mean", 0.005),
-    ("longest_delay_s", "p95", 0),
+    ("longest_delay_s", "p99", 0),
 )
 """What owners feel most: a record, its statistic, and the least that anyone would notice."""
 _PLOTTED = (
@@ -136,12 +137,17 @@ def _telling_rows(fleet: FleetPerformance, duration_s: float) -> Iterator[tuple[
         yield "Shift in mean temperature, by the hour (°C)", shifts, "0"
     if share := fleet.get("opted_out_share"):
         yield "Owners who opted out", percent(share), percent(0)
+    felt = []
     for key, statistic, least in _TELLING:
         shown = statistic if statistic in sides[0].get(key, ()) else "max"  # As releases saved.
         label, size = _heading(key, duration_s, shown)
         served, alone = (side.get(key, {}).get(shown, 0) / size for side in sides)
         if max(served, alone) > least:
-            yield label, _felt(served), _felt(alone)
+            felt.append((alone / served if served else np.inf, label, _felt(served), _felt(alone)))
+    # The one that control worsened most, and any other that it worsened notably.
+    for place, (ratio, label, *cells) in enumerate(sorted(felt)):
+        if not place or ratio < _NOTABLY_FEWER:
+            yield label, cells[0], cells[1]
     # Where neither temperature nor charge is recorded, running is itself the service.
     if not {"coldest_c", "sessions"} & sides[0].keys() and "p5" in sides[0]["switches_per_day"]:
         yield "Daily run time, 5th to 95th percentile (h)", _hours(sides[0]), _hours(sides[1])
@@ -239,7 +245,7 @@ def owners_pictures(data: RunData, name: str, stem: str) -> list[Picture]:
     pictures = []
     if _SHIFT in (series := fleet_rows(data.timeseries, data, name)) and series[_SHIFT].any():
         image = style.quick_png(partial(_plot_shift, data=data, rows=series), style.NARROW)
-        caption = f"{capital(title)}: their mean temperature, less that of the same uncontrolled."
+        caption = f"{capital(title)}: their mean temperature, less what it is if uncontrolled."
         pictures.append(Picture(f"{stem}-temperature-shift", caption, image, is_wide=False))
     for column in (each for each in _PLOTTED if each in rows and rows[each].notna().any()):
         plot = partial(plot_service, data=data, fleet=name, column=column)

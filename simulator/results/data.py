@@ -93,7 +93,7 @@ class DesignSummary(TypedDict):
     fleets: dict[str, FleetDesignSummary]
 
 
-Statistic = Literal["min", "p5", "mean", "p95", "max"]
+Statistic = Literal["min", "p5", "mean", "p95", "p99", "max"]
 Service = dict[str, dict[Statistic, float]]
 """The statistics of each column of `loads`."""
 

@@ -143,18 +143,18 @@ def test_owners_are_told_percentiles_and_totals_by_the_day():
     def side(excursion_c, cool_s, switches):
         return {
             "coldest_c": {},
-            "weather_excursion_c": {"p95": 19},
-            "unmet_c": {"p95": excursion_c, "max": 9},
+            "weather_excursion_c": {"p99": 19},
+            "unmet_c": {"p99": excursion_c, "max": 9},
             "draw_out_of_band_s": {"mean": cool_s},
             "switches_per_day": {"mean": switches},
         }
 
-    fleet = {"service": side(3.14, 25_200, 20), "service_alone": side(3.2, 12_600, 9)}
+    fleet = {"service": side(3.14, 25_200, 20), "service_alone": side(2, 12_600, 9)}
     fleet |= {"switches_per_day": 20, "switches_per_day_alone": 9, "hour_shift_range_c": [-1, 0.6]}
     assert [row[1:] for row in owners_table({"tanks": fleet}, 7 * 86_400).rows] == [
         ["Shift in mean temperature, by the hour (°C)", "−1 to +0.6", "0"],
-        ["Furthest short of the setting, 95th percentile (°C)", "3.1", "3.2"],
         ["Water too cool after draws, mean (min a day)", "60", "30"],
+        ["Furthest short of setting, 99th percentile (°C)", "3.1", "2"],
         ["Switches a day", "20", "9"],
     ]
 

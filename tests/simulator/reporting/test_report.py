@@ -9,7 +9,9 @@ from playwright.sync_api import expect, sync_playwright
 import simulator
 from simulator.cli import main
 from simulator.cli.terminal import tell
-from simulator.reporting.run import answer_of
+from simulator.reporting import style
+from simulator.reporting.page import TextTable
+from simulator.reporting.run import answer_of, comparison_report
 from simulator.reporting.words import duration, number
 from tests.studies import pools, thermostats
 
@@ -78,6 +80,52 @@ def test_a_run_opens_with_its_answer_and_its_contents_unfold_the_rest(folders, b
         expect(page.locator(link.get_attribute("href"))).to_be_in_viewport()
     plots = list((folders / "run" / "plots").iterdir())
     assert page.locator("img:visible").count() == len(plots) > 8
+
+
+@pytest.mark.xdist_group("reports")
+@pytest.mark.parametrize("kind", ["run", "sweep", "comparison"])
+def test_a_printed_report_is_whole(folders, browser, kind):
+    page = browser.new_page(viewport={"width": 700, "height": 990}, offline=True)  # A4, in pixels.
+    page.goto((folders / kind / "report.html").as_uri())
+    assert page.locator("table:visible").count() < page.locator("table").count()
+    page.emulate_media(media="print")
+    for part in ("img", "table", "dl", "pre"):
+        assert page.locator(f"{part}:visible").count() == page.locator(part).count()
+    edges = page.locator("th, td").evaluate_all("all => all.map(it => it.getBoundingClientRect())")
+    assert max(edge["right"] for edge in edges) <= 700
+
+
+def test_a_wide_table_is_cut_into_pieces_that_repeat_its_labels_and_lose_nothing():
+    header = [f"c{column}" for column in range(19)]
+    pieces = TextTable("", header, [header], labels=2).pieces()
+    assert all(len(each.header) <= 8 and each.header[:2] == header[:2] for each in pieces)
+    assert [cell for each in pieces for cell in each.rows[0][2:]] == header[2:]
+
+
+def test_labels_lie_outside_the_data():
+    def draw(ax):
+        ax.plot([0, 1], label="line")
+        style.finish(ax, "x", "y", synthetic=True)
+        drawn.append(ax)
+
+    drawn = []
+    for ax in (drawn[-1] for png in (style.png, style.quick_png) if png(draw)):
+        for label in (*ax.texts, ax.get_legend()):
+            box = label.get_window_extent()
+            assert not box.overlaps(ax.bbox)
+            assert ax.figure.bbox.contains(box.x1, box.y1)
+
+
+def test_the_nadir_in_the_words_is_that_of_the_plot_though_it_falls_within_a_tick():
+    brief = {"fleets.ac.count": 1000, "signal.duration": "15min", "frequency.tick": "4s"}
+    result = simulator.run("contingency", brief | {"signal.outage_at": "604s"})
+    nadir_hz = result.summary["grid"]["nadir_hz"]
+    assert result.balance["frequency_hz"].min() > nadir_hz + 1e-3
+    ax = result.plot_frequency(Figure().subplots())
+    assert ax.lines[-2].get_ydata().min() == pytest.approx(nadir_hz)
+    assert f"{nadir_hz:.3f}" in ax.lines[-2].get_label()
+    assert f"{nadir_hz:.3f}" in repr(result)
+    assert "plots/frequency-close-up.png" in comparison_report({"a": result, "b": result})
 
 
 @pytest.mark.xdist_group("reports")
