@@ -190,7 +190,7 @@ def _limit_and_remedy(data: RunData, name: str) -> str:
         return f"The broadcast was pinned for a time, by {key}.pin."
     for better, cause in (
         (fleet.get("nrmse_with_perfect_link"), "The link is the limit: with a perfect one"),
-        (fleet.get("nrmse_without_guards"), "Owners' guards are the limit: without them"),
+        (_error_without_guards(fleet), "Owners' guards are the limit: without them"),
     ):
         if better is not None and better < _MUCH_LESS * error:
             return f"{cause}, the error is {percent(better)}."
@@ -208,6 +208,11 @@ def _limit_and_remedy(data: RunData, name: str) -> str:
             f"try a smaller {key}.{'peak_share' if 'peak_share' in table else 'share'}."
         )
     return ""
+
+
+def _error_without_guards(fleet: FleetSummary) -> float | None:
+    """None for a noisy sample: without guards its noise is scaled down, which is no fair test."""
+    return fleet.get("nrmse_without_guards") if noise_of_count(fleet) == fleet["count"] else None
 
 
 def fleet_findings(fleet: FleetSummary) -> list[Finding]:
@@ -286,7 +291,7 @@ def _limits(fleet: FleetSummary) -> Iterator[str]:
         yield LIMITS.get(fleet.get("binding_limit") or "", "")
     elif not _is_rival(fleet):
         yield f"{zeta} never reached a limit of its range under feedback."
-    if (error := fleet.get("nrmse_without_guards")) is not None:
+    if (error := _error_without_guards(fleet)) is not None:
         yield f"Without guards the error would be {percent(error)}."
     if (error := fleet.get("nrmse_with_perfect_link")) is not None:
         yield f"With a perfect link the error would be {percent(error)}."

@@ -27,7 +27,7 @@ def homes(**fleet):
         "authority": {"dispatch": "coordinated"},
         "bands": {"periods": {"mid": "2h"}, "resample": "ramp"},
         "resources": {"plant": {"kind": "generator"}},
-        "fleets": {"ac": table | {"min_on": "3min", "min_off": "3min"} | fleet},
+        "fleets": {"ac": table | {"min_on": "3min", "min_off": "3min", "preset": "home"} | fleet},
     }
 
 
@@ -93,7 +93,9 @@ def untyped_keys(value, hint, path=""):
 
 
 def test_every_key_of_a_summary_is_typed(cooled):
-    scored = simulator.run(thermostats("10min", count=50) | {"frequency": {"base_mw": 100}})
+    scored = simulator.run(
+        thermostats("10min", count=50) | {"frequency": {"base_mw": 100, "secondary": 0}}
+    )
     assert not [key for run in (cooled, scored) for key in untyped_keys(run.summary, RunSummary)]
     assert list(untyped_keys({"fleets": {"ac": {"odd": 1}}}, RunSummary)) == ["fleets.*.odd"]
 

@@ -69,15 +69,15 @@ def test_advice_to_a_grid_mends_the_figure_that_failed(settings, key, advice):
     assert after.summary["grid"][key] < before.summary["grid"][key]
 
 
-def test_a_plan_for_both_aims_cuts_the_peak_that_a_plan_for_the_ramp_left():
+def test_a_plan_for_both_aims_cuts_the_ramp_that_a_plan_for_the_peak_left():
     cliff_mw = 3000 + 300 * np.exp(-(((HOURS - 18) / 3) ** 2)) - 900 * (HOURS < 6)
     signal, plan = series(cliff_mw, "10min", "net load (MW)"), {"authority.dispatch": "planned"}
     before, after = (
         simulator.run(GRID, plan | {"authority.aim": aim}, signal=signal)
-        for aim in ("ramp", "both")
+        for aim in ("peak", "both")
     )
     assert 'try authority.aim = "both"' in said(before)
-    assert effects(after)["peak_mw"].is_better
+    assert effects(after)["steepest_ramp_mw_per_h"].is_better
 
 
 def test_loads_that_sense_frequency_lift_the_nadir_that_broadcasts_could_not():
