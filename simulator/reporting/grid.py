@@ -252,8 +252,7 @@ def _cause(data: RunData, failed: Sequence[Effect]) -> str:
     if "plans" not in summary["authority"]:
         return f"The authority made no plan{try_a_plan}."
     if (aim := data.scenario["authority"].get("aim")) not in ("both", _AIMS[first.key]):
-        remedy = ': try authority.aim = "both"' * (can_plan and aim in _AIMS.values())
-        return f"The plan's aim was the {aim}, not {_name(first)}{remedy}."
+        return f"The plan's aim was the {aim}, not {_name(first)}."
     return ""
 
 

@@ -156,6 +156,7 @@ class FleetSummary(FleetPerformance, FleetDesignSummary, total=False):
     saturated_share: float | None
     binding_limit: str | None
     messages_per_load_hour: float
+    meter_readings_per_load_hour: float
     authority_knows: str
     tripped_share: float
     mean_field_gap: float

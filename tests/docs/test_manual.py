@@ -19,6 +19,7 @@ from simulator.scenario.loading import load_scenario
 from simulator.signals.settings import SignalSettings
 from simulator.signals.source import load_signal, write_signal
 from tests.docs.keys_page import PAGE, keys_page
+from tests.docs.metrics_table import metrics_table
 from tests.studies import figures, thermostats
 
 ROOT = Path(__file__).parents[2]
@@ -99,6 +100,10 @@ def test_links_exist(page):
 
 def test_the_page_of_keys_is_the_schemas():
     assert PAGE.read_text(encoding="utf-8") == keys_page(), "run python tests/docs/keys_page.py"
+
+
+def test_the_table_of_metrics_is_the_codes():
+    assert metrics_table() in text_of("results.md"), "run python tests/docs/metrics_table.py"
 
 
 def test_every_public_name_and_command_is_listed():

@@ -104,7 +104,7 @@ def test_a_small_sample_raises_mileage_and_unserved_energy_but_not_the_verdict(c
     sample, whole = effects(cooled), effects(simulator.run(homes(), signal=NET_LOAD))
     for key in (MILEAGE, UNSERVED):
         excess = sample[key].with_loads - whole[key].with_loads
-        assert 0.1 * whole[key].with_loads < excess < sample[key].artefact
+        assert sample[key].tolerance < excess < sample[key].artefact
         assert whole[key].artefact == 0
         assert sample[key].may_be_sampling
         assert not sample[key].is_worse

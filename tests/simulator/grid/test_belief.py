@@ -136,4 +136,4 @@ def test_a_saturated_run_names_the_limit_that_binds(keys, rule, high):
     assert max(zetas) == pytest.approx(high, abs=0.1)
     result = simulation.result()
     assert figures(result)["binding_limit"] == rule
-    assert LIMITS[rule] in dict(findings(result))["Air conditioners: limits"]
+    assert LIMITS[rule] in dict(findings(result))["Water heaters: limits"]

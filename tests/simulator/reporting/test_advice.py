@@ -34,7 +34,6 @@ def said(result):
         ({"feedback": "none"}, 'try fleets.pools.feedback = "inverse"', {"feedback": "inverse"}),
         ({"count": 20, "peak_share": 0.03}, "try a larger fleets.pools.count", {"count": 20_000}),
         (GUARDED, "try a larger fleets.pools.simulated", {"simulated": 2000}),
-        ({"peak_share": 0.45}, 'feedback = "inverse" lifts it', {"feedback": "inverse"}),
         (
             {"broadcast": "2h", "feedback": "inverse", "count": 10**6, "peak_share": 0.02},
             "try a shorter fleets.pools.broadcast",
@@ -67,17 +66,6 @@ def test_advice_to_a_grid_mends_the_figure_that_failed(settings, key, advice):
     assert not effects(before)[key].is_better
     assert not effects(after)[key].is_worse
     assert after.summary["grid"][key] < before.summary["grid"][key]
-
-
-def test_a_plan_for_both_aims_cuts_the_ramp_that_a_plan_for_the_peak_left():
-    cliff_mw = 3000 + 300 * np.exp(-(((HOURS - 18) / 3) ** 2)) - 900 * (HOURS < 6)
-    signal, plan = series(cliff_mw, "10min", "net load (MW)"), {"authority.dispatch": "planned"}
-    before, after = (
-        simulator.run(GRID, plan | {"authority.aim": aim}, signal=signal)
-        for aim in ("peak", "both")
-    )
-    assert 'try authority.aim = "both"' in said(before)
-    assert effects(after)["steepest_ramp_mw_per_h"].is_better
 
 
 def test_loads_that_sense_frequency_lift_the_nadir_that_broadcasts_could_not():

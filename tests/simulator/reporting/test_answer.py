@@ -119,7 +119,7 @@ def test_a_peak_or_ramp_that_was_not_cut_is_told_and_the_aim_blamed_only_if_it_w
     answer = answer_of(replace(result, scenario=scenario))
     assert answer.is_good == (aim != unmoved)
     assert (f"though not {name}." if answer.is_good else f"did not cut {name},") in answer.headline
-    assert ('authority.aim = "both"' in " ".join(answer.lines())) == (aim != unmoved)
+    assert (f"aim was the {aim}" in " ".join(answer.lines())) == (aim != unmoved)
 
 
 def test_perfect_foresight_outlasts_lesser_notes(helped):
