@@ -52,6 +52,7 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
     band_of = {name: member.band for name, member in (scenario.fleets | scenario.resources).items()}
     for name in model.trippings:  # Relays act within a broadcast, whose mean would hide their peak.
         fleets[name].figures["largest_shed_mw"] = balance.delivered_mw[name].max(initial=0)
+    feeder = model.feeder.result(times) if model.feeder else None
     summary = {
         "format": FORMAT,
         "kind": "run",
@@ -75,6 +76,7 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
         "peak": _peak(need_mw, times, signal, weather),
         "peak_hour": peak_hour(balance, bare, times) if signal.kind == "net_load" else None,
         **yardsticks,
+        **({"feeder": feeder.figures} if feeder else {}),
     }
     bare_columns = {name + WITHOUT_LOADS: values for name, values in bare.columns().items()}
     band_columns = {f"{name}_mw": band_mw for name, band_mw in bands_mw.items()}
@@ -91,6 +93,8 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
             (hourly_offers(model, n, f.timeseries) for n, f in fleets.items()), *COLUMNS
         ),
         weather=_weather(times, weather),
+        feeder=feeder.ticks if feeder else pd.DataFrame(),
+        feeder_nodes=feeder.nodes if feeder else pd.DataFrame(),
         summary=jsonable(summary),
         scenario=scenario.as_table(),
     )

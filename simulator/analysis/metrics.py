@@ -43,6 +43,10 @@ def _grid(key: str, label: str, unit: str, meaning: str, **more: Any) -> Metric:
     return Metric(key, label, unit, _read("grid", key), meaning=meaning, **more)
 
 
+def _feeder(key: str, label: str, unit: str, **more: Any) -> Metric:
+    return Metric(key, label, unit, _read("feeder", key), **{"better": "lower"} | more)
+
+
 def _fleet(key: str, label: str, unit: str, **more: Any) -> Metric:
     def of_the_first_fleet(result: RunData) -> Any:
         return next((dict(fleet).get(key) for fleet in result.summary["fleets"].values()), None)
@@ -112,6 +116,17 @@ RUN_METRICS = (
 )
 """In ``summary["metrics"]``, where a user's own join them."""
 
+FEEDER_METRICS = (
+    _feeder("transformer_loading", "Transformer loading", "%"),
+    _feeder("min_voltage_pu", "Lowest voltage", "pu", better="higher", decimals=3),
+    _feeder("beyond_limits_s", "Feeder's time beyond limits", "s"),
+    _feeder("line_loading", "Worst line's loading", "%"),
+    _feeder("max_voltage_pu", "Highest voltage", "pu", decimals=3),
+    _feeder("line_losses_kwh", "Line losses", "kWh"),
+    _feeder("transformer_losses_kwh", "Transformer losses", "kWh"),
+)
+"""In ``summary["feeder"]``, each also with ``_alone``."""
+
 FLEET_METRICS = (
     _fleet("score", "PJM-style score", "", better="higher", decimals=3),
     _fleet("nrmse_every_tick", "Tracking error at every tick", "%"),
@@ -128,6 +143,7 @@ FLEET_METRICS = (
 METRICS: Mapping[str, Metric] = {
     **{f"metrics.{metric.key}": metric for metric in RUN_METRICS},
     **{f"grid.{metric.key}": metric for metric in GRID_METRICS},
+    **{f"feeder.{metric.key}": metric for metric in FEEDER_METRICS},
     **{metric.key: metric for metric in FLEET_METRICS},
 }
 """By their columns in a sweep."""
@@ -355,7 +371,7 @@ def columns_with_values(table: pd.DataFrame, own: Iterable[str] = ()) -> list[st
 
 def is_of_the_run(column: str) -> bool:
     """Whether a sweep's column describes the whole run, rather than one fleet."""
-    return column.startswith(("grid.", "metrics."))
+    return column.startswith(("grid.", "metrics.", "feeder."))
 
 
 def rows_for(table: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -36,7 +36,7 @@ def service_of(fleet: FleetAgent, threads: Threads) -> tuple[pd.DataFrame, dict[
         identity |= engine.cohort.own_values(shown)
         if fleet.design.table.frequency_response:
             identity["trips"] = 0 if engine.trips is None else engine.trips[shown]
-        frames.append(pd.DataFrame(identity | engine.service(shown) | alone))
+        frames.append(pd.DataFrame(identity | engine.records(shown) | alone))
     loads = pd.concat(frames, ignore_index=True)
     loads.insert(1, "load", np.arange(len(loads)))
     figures: dict[str, Any] = {
@@ -77,7 +77,7 @@ def _figures(engines: Sequence[IndividualLoads]) -> Iterator[tuple[str, Any]]:
 
 def _chunks(engine: IndividualLoads) -> Iterator[Columns]:
     for first in range(0, engine.cohort.count, _CHUNK):
-        yield engine.service(slice(first, first + _CHUNK))
+        yield engine.records(slice(first, first + _CHUNK))
 
 
 def _statistics(engines: Sequence[IndividualLoads]) -> dict[str, dict[str, float]]:
@@ -103,7 +103,7 @@ def _count_out_of_bounds(engine: IndividualLoads) -> int:
     """Loads that strayed from their deadband, cut a lockout short, or broke their run hours."""
     bounds, broken = engine.cohort.load.bounds, 0
     for first in range(0, engine.cohort.count if bounds else 0, _CHUNK):
-        columns = engine.service(slice(first, first + _CHUNK))
+        columns = engine.records(slice(first, first + _CHUNK))
         columns |= _part_of_a_day(engine, columns)
         if engine.trips is not None and "shortest_on_s" in columns:  # A trip overrides `min_on`.
             columns["shortest_on_s"][engine.trips[first : first + _CHUNK] > 0] = np.nan

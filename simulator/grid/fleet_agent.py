@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from functools import partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import mesa
 import numpy as np
@@ -16,6 +16,9 @@ from simulator.fleets.core.threads import Threads
 from simulator.fleets.design import FleetDesign
 from simulator.grid.resources import Fixture
 from simulator.grid.twin import Twin
+
+if TYPE_CHECKING:
+    from simulator.feeder.agent import FeederLoads
 
 _Power = TypeVar("_Power", float, Floats)
 
@@ -33,6 +36,7 @@ class FleetAgent(Fixture):
         self.nameplate_mw = np.full(rows, design.nameplate_mw)
         """In each row, of the loads that have not been removed."""
         self.rows_done = 0
+        self.on_feeder: FeederLoads | None = None
         self._agents = [engine for engine in self.engines if isinstance(engine, Agents)]
         self._in_flight: deque[tuple[float, float | None]] = deque(
             [(0.0, None)] * table.delay_steps
@@ -64,20 +68,24 @@ class FleetAgent(Fixture):
         self._mean_field = mean_field
 
     def step(self) -> None:
-        (zeta, offset_c), powers = self._in_flight.popleft(), []
-        for index, cohort in enumerate(self.design.cohorts):
-            engine = self.engines[index]
-            if self.rows_done and cohort.review_steps and self.rows_done % cohort.review_steps == 0:
-                engine.review(self._left_alone(index))
-            if cohort.allowance_c and cohort.responds:
-                engine.hear_offset(offset_c)
-            powers.append(engine.advance(zeta if cohort.responds else 0.0))
+        zeta, offset_c = self._in_flight.popleft()
+        powers = [
+            cohort.broadcast(engine, self.rows_done, zeta, offset_c, partial(self._left_alone, n))
+            for n, (cohort, engine) in enumerate(
+                zip(self.design.cohorts, self.engines, strict=True)
+            )
+        ]
         power = float(self.design.power_shares @ powers)
         power /= (enrolled := self.enrolled)
-        self.power[self.rows_done] = self._at_true_size(power)
+        protection = 0.0
+        if self.on_feeder:  # These loads stand only for themselves, so their kW are not scaled.
+            added_mw = self.on_feeder.step(zeta, offset_c) / 1000
+            protection = added_mw / (self.design.nameplate_mw * enrolled)
+        self.power[self.rows_done] = self._at_true_size(power) + protection
         self.nameplate_mw[self.rows_done] *= enrolled
         self.rows_done += 1
-        self._readings.append(self._measure(power))
+        reading = self._measure(power)
+        self._readings.append(None if reading is None else reading + protection)
 
     def reading(self) -> float | None:
         """The newest reading to have reached the authority; None if there is none this time."""
@@ -94,10 +102,11 @@ class FleetAgent(Fixture):
     def owners(self) -> tuple[Columns, dict[str, float]]:
         """`Engine.owners`, averaged over all the loads."""
         counts = [cohort.count for cohort in self.design.cohorts]
-        series, figures = zip(
-            *(each.owners(partial(self._left_alone, n)) for n, each in enumerate(self.engines)),
-            strict=True,
-        )
+        felt = [each.owners(partial(self._left_alone, n)) for n, each in enumerate(self.engines)]
+        for index, count, own in self.on_feeder.protected_owners() if self.on_feeder else ():
+            counts[index] -= count
+            counts, felt = [*counts, count], [*felt, own]
+        series, figures = zip(*felt, strict=True)
         return (
             {key: np.average([each[key] for each in series], 0, counts) for key in series[0]},
             {key: float(np.average([f[key] for f in figures], 0, counts)) for key in figures[0]},

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from mesa.agent import AgentSet
 
 from simulator.common.errors import InputError, fleet_among
@@ -17,6 +19,9 @@ from simulator.grid.frequency import FrequencyModel
 from simulator.grid.resources import GeneratorAgent, build_resource
 from simulator.grid.setup import GridSetup
 from simulator.grid.tripping import Tripping
+
+if TYPE_CHECKING:
+    from simulator.feeder.agent import FeederAgent
 
 _STEP_WITHOUT_FLEETS_S = 300
 
@@ -47,6 +52,7 @@ class GridModel(PortableModel):
         self.frequency = None
         if scenario.frequency:
             self.frequency = FrequencyModel(scenario.frequency, clock.tick_s, clock.ticks)
+        self.feeder = self._connect_feeder(threads)
         for each in setup.fleets:
             self.load_settings |= type(each.table).model_fields.keys() - Fleet.model_fields.keys()
         self.locks_loads = True
@@ -57,6 +63,8 @@ class GridModel(PortableModel):
         self._is_mid_step, self.locks_loads = True, False
         for _ in range(self._ticks_to_next_broadcast()):
             self.authority.balance(self.need_mw)  # Filters the need, and broadcasts ζ.
+            if self.feeder:
+                self.feeder.protect(self.tick)
             for name, fleet in self.fleets.items():
                 if self.is_due(name):
                     fleet.step()  # Each load draws its next state from P_ζ.
@@ -111,6 +119,23 @@ class GridModel(PortableModel):
             is_due[::each] = True
         steps = int(is_due[self.tick :].sum())
         return tracked(range(steps), label, steps, progress, stays)
+
+    def _connect_feeder(self, threads: Threads) -> "FeederAgent | None":
+        scenario, clock, start = self.setup.scenario, self.setup.clock, self.setup.start
+        if scenario.feeder is None:
+            return None
+        # Imported here because they need an optional extra.
+        from simulator.feeder.agent import FeederAgent, FeederLoads
+        from simulator.feeder.homes import load_homes
+
+        homes, loads = load_homes(scenario.feeder, str(start.tz)), []
+        for name, fleet in self.fleets.items():
+            fleet.on_feeder = FeederLoads(
+                fleet.design, fleet.engines, self.periods[name], homes, scenario.seed, threads
+            )
+            loads.append(fleet.on_feeder)
+        times = start + pd.to_timedelta(np.arange(clock.ticks) * clock.tick_s, unit="s")
+        return FeederAgent(homes, loads, times, clock.tick_s)
 
     def _ticks_to_next_broadcast(self) -> int:
         left = self.setup.clock.ticks - self.tick

@@ -110,7 +110,9 @@ class GridSetup:
 
     def without_loads(self) -> Self:
         kept = {n: r for n, r in self.scenario.resources.items() if not isinstance(r, Fans)}
-        scenario = self.scenario.model_copy(update={"fleets": {}, "resources": kept})
+        scenario = self.scenario.model_copy(
+            update={"fleets": {}, "resources": kept, "feeder": None}
+        )
         removed = frozenset(self.scenario.fleets | self.scenario.resources).difference(kept)
         return replace(self, scenario=scenario, fleets=(), is_bare=True, removed=removed)
 
@@ -119,6 +121,7 @@ class GridSetup:
             "fleets": {fleet.name: fleet.table},
             "resources": {},
             "frequency": None,
+            "feeder": None,
             "authority": Authority(),
         }
         return replace(self, scenario=self.scenario.model_copy(update=alone), fleets=[fleet])

@@ -14,6 +14,7 @@ import numpy as np
 from simulator.analysis.metrics import effects, has_grid, leading_keys, noise_of_count, own_metrics
 from simulator.reporting import style
 from simulator.reporting.balance import balance_section, grid_pictures
+from simulator.reporting.feeder import feeder_notices, feeder_parts, feeder_section
 from simulator.reporting.frequency import frequency_notices, frequency_trace
 from simulator.reporting.grid import (
     effect_text,
@@ -74,7 +75,7 @@ def answer_of(data: RunData) -> Answer:
     sources = summary["signal"], summary.get("weather")
     return replace(
         answer,
-        parts=[*answer.parts, own, owners_table(named, summary["duration_s"])],
+        parts=[*answer.parts, *feeder_parts(data), own, owners_table(named, summary["duration_s"])],
         notices=list(dict.fromkeys(filter(None, _notices(data, answer.notices)))),
         warnings=[*mismatches(data), *input_warnings(sources)],
     )
@@ -106,6 +107,7 @@ def run_report(data: RunData) -> dict[str, bytes]:
         details.insert(0, Section("The grid's figures", "", (), tables, found, is_open=False))
     sections = [
         Section("What happened", pictures=happened),
+        feeder_section(data),
         Section("What owners felt", pictures=felt),
         *details,
         balance_section(data),
@@ -124,6 +126,7 @@ def _notices(data: RunData, of_the_answer: Iterable[str]) -> Iterator[str]:
         yield "The authority had perfect foresight, which flatters it."
     yield from input_notices([signal], [weather], ["cars' timetable"] * bool(made_up))
     yield from frequency_notices(data)
+    yield from feeder_notices(data)
     yield from _faults(data)
     yield from of_the_answer
     yield from _once(data, lambda name, fleet: fleet.get("notes", ()) * (name not in made_up))
@@ -279,7 +282,7 @@ def comparison_report(runs: Mapping[str, RunData]) -> dict[str, bytes]:
             by_topic.setdefault(topic, []).append((f"{topic} ({label})", text))
     settings = [run.scenario | {"checksum": run.summary["input_checksum"]} for run in runs.values()]
     differing = _differences("Setting", runs, settings)
-    parts = ("metrics", "grid", "fleets", "bands")
+    parts = ("metrics", "grid", "feeder", "fleets", "bands")
     figures = [{k: v for k, v in run.summary.items() if k in parts} for run in runs.values()]
     sections = [
         Section("What happened", pictures=list(_compared_pictures(runs))),

@@ -21,6 +21,7 @@ from simulator.analysis.metrics import (
 )
 from simulator.common.metric import Metric
 from simulator.reporting import style
+from simulator.reporting.feeder import swept_feeder_notices
 from simulator.reporting.frequency import swept_frequency_notices
 from simulator.reporting.inputs import input_notices, input_warnings, inputs_section
 from simulator.reporting.page import Answer, Finding, Picture, Section, TextTable, page_files
@@ -101,6 +102,7 @@ def shown_metrics(data: SweepData) -> dict[str, Metric]:
     else:
         first = ["mean_field_gap"] * bool(data.summary["slopes"])
         first += [column for column in columns if not is_of_the_run(column)]
+    first[:0] = [column for column in columns if column.startswith("feeder.")][: _MOST_COLUMNS - 1]
     return {c: known[c] for c in (*first, *columns) if c in columns}
 
 
@@ -200,6 +202,7 @@ def _notices(data: SweepData) -> Iterator[str]:
     if len({each.get("scale", 1) for each in summary["signals"]}) > 1:
         yield "The signal's scale differs between runs."
     yield from swept_frequency_notices(data)
+    yield from swept_feeder_notices(data)
     if runs_with("conserves_heat", lambda conserves: conserves.isin([False])):
         yield LEAKY_CHAIN
     keys = (*summary["keys"], *(key for each in data.scenario["fleets"].values() for key in each))

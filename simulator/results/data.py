@@ -24,6 +24,8 @@ TABLES = (
     "flexibility",
     "weather",
 )
+OPTIONAL_TABLES = ("feeder", "feeder_nodes")
+"""Empty, and not saved, unless the scenario has what they describe."""
 
 
 class SignalSummary(TypedDict):
@@ -318,6 +320,7 @@ class RunSummary(Provenance, total=False):
     peak_hour: PeakHour | None
     equivalent_battery: BatterySize | None
     matching_battery: BatterySize | None
+    feeder: dict[str, Any]
     metrics: dict[str, float | None]
     metric_labels: dict[str, MetricLabel]
 
@@ -382,6 +385,10 @@ class RunData:
     """What each fleet could shed and absorb in each hour. Empty if an older release saved none."""
     weather: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     """The weather as the run felt it, at each tick. Empty if the study has none."""
+    feeder: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """With [feeder]: its voltages, loadings and losses at each tick, with and without control."""
+    feeder_nodes: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    """With [feeder]: the voltage at each node and phase, in the tick that has the lowest."""
     given_signal: Signal | None = field(default=None, kw_only=True)
     """A signal that came from Python, which has no file for the scenario to name."""
     given_weather: "pd.Series[Any] | pd.DataFrame | None" = field(default=None, kw_only=True)

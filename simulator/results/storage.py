@@ -12,7 +12,7 @@ import tomli_w
 
 from simulator.common.errors import InputError
 from simulator.results.annual import ANNUAL_TABLES, AnnualData
-from simulator.results.data import TABLES, RunData, SweepData
+from simulator.results.data import OPTIONAL_TABLES, TABLES, RunData, SweepData
 from simulator.results.folder import SUMMARY, Earlier, files_in, recover, staged, write_files
 from simulator.results.formats import json_text, write_csv
 from simulator.scenario.schema import FORMAT
@@ -51,7 +51,8 @@ def save_run(
     """`report` holds the report's files by name."""
     given = {"weather": data.given_weather, **data.given_rates}
     with _saving(data, data.given_signal, given, report, folder, overwrite) as scratch:
-        _write_tables(data, TABLES, scratch, csv)
+        present = [name for name in OPTIONAL_TABLES if len(getattr(data, name))]
+        _write_tables(data, (*TABLES, *present), scratch, csv)
 
 
 def save_annual(
@@ -165,7 +166,8 @@ def load_run(folder: Path) -> RunData:
     if summary["kind"] != "run":
         raise InputError(f"{folder} holds a sweep, not a run. Read {SWEEP} with pandas.")
     saved = _summary_with_files(folder).get("files", ())
-    names = (name for name in TABLES if f"{name}.parquet" in saved or name in _FIRST_TABLES)
+    known = (*TABLES, *OPTIONAL_TABLES)
+    names = (name for name in known if f"{name}.parquet" in saved or name in _FIRST_TABLES)
     tables = {name: read_table(folder / f"{name}.parquet") for name in names}
     return RunData(**tables, summary=summary, scenario=read_scenario(folder), given_signal=None)
 

@@ -1,11 +1,12 @@
-"""The scenario's tables for the grid around the fleets: other resources, and frequency."""
+"""The scenario's tables for the grid around the fleets: other resources, frequency and a feeder."""
 
 from collections.abc import Mapping
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from simulator.common.fields import AnyCase, Number, Seconds, Table
+from simulator.common.fields import AnyCase, Number, Seconds, Table, Whole
+from simulator.signals.settings import ColumnSettings
 
 _USUAL_SHEDDING_DIP_HZ = 0.7
 
@@ -102,4 +103,54 @@ class Frequency(Table):
     def _check_shedding(self) -> Self:
         if self.load_shedding_hz and not 0.8 < self.load_shedding_hz / self.nominal_hz < 1:
             raise ValueError("needs load_shedding_hz to be a frequency a little below nominal_hz")
+        return self
+
+
+PowerFactor = Annotated[Number, Field(ge=0.1, le=1)]
+
+
+class Feeder(Table):
+    """A distribution feeder that some of the loads are on. It needs the extra `feeder`."""
+
+    file: str | None = None
+    """power-grid-model's or pandapower's JSON; by default a synthetic street of 144 homes."""
+    profiles_file: str | None = None
+    """A table of the other load over time, with a column for each load or node. By default the
+    file's own loads are held constant, and the synthetic street has a synthetic day."""
+    profiles: ColumnSettings = ColumnSettings()
+    """How to read that table, where it leaves a doubt."""
+    load_scale: Number = Field(default=1, ge=0, le=1000)
+    """Multiplies that other load, but neither the fleets' loads nor generators."""
+    protect: bool = False
+    """The authority holds back the loads on the feeder as it nears a limit."""
+    margin: Number = Field(default=0.25, ge=0, lt=1)
+    """The share of each loading limit that protection keeps free for the loads' randomness (our
+    assumption). The voltage's margin is a tenth of this, in pu."""
+    loads: dict[str, Annotated[Whole, Field(ge=0)]] = Field(default_factory=dict)
+    """How many of each fleet's loads are on the feeder, such as `{ cars = 40 }`. By default one
+    for each home, or all that are simulated if those are fewer."""
+    three_phase: list[str] = Field(default_factory=list)
+    """The fleets whose loads draw equally from all three phases, as 11 kW chargers do."""
+    power_factors: dict[str, PowerFactor] = Field(default_factory=dict)
+    """By fleet, in place of the usual one of its kind of load."""
+    power_factor: PowerFactor = 0.95
+    """Of the profiles, lagging (that of the IEEE European feeder's homes)."""
+    home_kw: Number = Field(default=4, gt=0)
+    """A load of the file stands for a home for each so many kW (our assumption), unless it is
+    single-phase at low voltage, and so one home."""
+    frequency_hz: Number | None = Field(default=None, ge=1, le=1000)
+    """For power-grid-model's format, which holds none; 50 by default."""
+    min_voltage_pu: Number = Field(default=0.9, gt=0, le=2)
+    """The lowest voltage that is allowed (EN 50160's −10%)."""
+    max_voltage_pu: Number = Field(default=1.1, gt=0, le=2)
+    """The highest."""
+    max_line_loading: Number = Field(default=1, gt=0, le=10)
+    """The most current that is allowed in any phase of a line, over its rating."""
+    max_transformer_loading: Number = Field(default=1, gt=0, le=10)
+    """Likewise of a transformer."""
+
+    @model_validator(mode="after")
+    def _check_voltages(self) -> Self:
+        if self.min_voltage_pu >= self.max_voltage_pu:
+            raise ValueError("needs min_voltage_pu to be below max_voltage_pu")
         return self

@@ -5,12 +5,13 @@ from typing import Any, Literal
 
 from pydantic import Field, SerializeAsAny, field_validator
 
-from simulator.common.errors import InputError, suggest
+from simulator.common.errors import InputError, fleet_among, suggest
 from simulator.common.fields import HOUR_S, Seconds, Table, Whole
 from simulator.dispatch.rule import LOW_BAND, Authority, Bands
 from simulator.fleets.core.fleet_table import Fleet
 from simulator.scenario.annual_tables import Adequacy, Economics
 from simulator.scenario.grid_tables import (
+    Feeder,
     Frequency,
     Generator,
     Resource,
@@ -84,6 +85,7 @@ class Scenario(Table):
     fleets: dict[str, SerializeAsAny[Fleet]] = Field(default_factory=dict)
     resources: dict[str, SerializeAsAny[Resource]] = Field(default_factory=dict)
     frequency: Frequency | None = None
+    feeder: Feeder | None = None
     adequacy: Adequacy | None = None
     economics: Economics | None = None
     sweep: Sweep | None = None
@@ -121,6 +123,8 @@ def completed(scenario: Scenario) -> Scenario:
         if not rule.follows_bands and _has_default_control(member):
             member = member.model_copy(update={"feedback": "inverse"})
         filled[table][name] = member
+    if scenario.feeder:
+        filled["feeder"] = _with_known_fleets(scenario.feeder, scenario.fleets)
     return scenario.model_copy(update=filled)
 
 
@@ -148,6 +152,34 @@ def _check_aim(scenario: Scenario) -> None:
         raise InputError(
             f'authority.aim = "risk" needs net load, and signal.kind is "{scenario.signal.kind}".'
         )
+
+
+def _with_known_fleets(feeder: Feeder, fleets: Mapping[str, Fleet]) -> Feeder:
+    """With each fleet that it names checked, and spelt as in [fleets]."""
+
+    def known(key: str, name: str) -> str:
+        try:
+            return fleet_among(fleets, name)
+        except InputError as error:
+            raise InputError(f"feeder.{key}: {error}") from None
+
+    loads = {known("loads", name): count for name, count in feeder.loads.items()}
+    for name, fleet in fleets.items():
+        if loads.get(name, 0) > fleet.simulated_count:
+            raise InputError(
+                f"feeder.loads.{name} = {loads[name]:,} is more than the "
+                f"{fleet.simulated_count:,} loads of fleets.{name} that are simulated."
+            )
+        if feeder.protect and fleet.frequency_response and loads.get(name) != 0:
+            raise InputError(
+                f"feeder.protect cannot allow for fleets.{name}.frequency_response. Remove one, "
+                f"or set feeder.loads.{name} = 0."
+            )
+    factors = {known("power_factors", name): each for name, each in feeder.power_factors.items()}
+    three_phase = [known("three_phase", name) for name in feeder.three_phase]
+    return feeder.model_copy(
+        update={"loads": loads, "power_factors": factors, "three_phase": three_phase}
+    )
 
 
 def _has_default_control(member: Fleet | Resource) -> bool:

@@ -78,7 +78,7 @@ def with_only(study: Study, name: str, **keys: object) -> Study:
     engine = "compiled" if table.engine == "agents" else table.engine  # The same loads, far sooner.
     fleets = {name: table.model_copy(update={"engine": engine, **keys})}
     alone = {"fleets": fleets, "resources": {}, "frequency": None, "authority": Authority()}
-    return replace(study, scenario=study.scenario.model_copy(update=alone))
+    return replace(study, scenario=study.scenario.model_copy(update={**alone, "feeder": None}))
 
 
 def _judged(simulation: Simulation, name: str, peak_share: float, max_nrmse: float) -> Trial:

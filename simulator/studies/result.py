@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from simulator.common.paths import user_path
 from simulator.reporting import balance, frequency, owners, style, tracking
+from simulator.reporting import feeder as feeder_plots
 from simulator.reporting.page import answer_html
 from simulator.reporting.run import answer_of, findings, run_report
 from simulator.results.data import RunData
@@ -71,6 +72,14 @@ class Result(RunData):
     def plot_frequency(self, ax: "Axes | None" = None) -> "Axes":
         """Grid frequency, with and without flexible loads."""
         return self._plot(frequency.plot_frequency, ax)
+
+    def plot_feeder(self, column: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """A voltage or a loading of `feeder` over time; by default the transformer's."""
+        return self._plot(feeder_plots.plot_feeder, ax, column)
+
+    def plot_feeder_voltage(self, ax: "Axes | None" = None) -> "Axes":
+        """Each node's voltage against its distance from the source, in the worst tick."""
+        return self._plot(feeder_plots.plot_feeder_voltage, ax)
 
     def __repr__(self) -> str:
         lines = answer_of(self).shortened().lines()

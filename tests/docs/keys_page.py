@@ -25,9 +25,10 @@ from simulator.fleets.registry import LOADS
 from simulator.fleets.tcl.appliances import House
 from simulator.fleets.tcl.thermostat import Thermostat
 from simulator.scenario.annual_tables import Adequacy, Economics
-from simulator.scenario.grid_tables import RESOURCES, Frequency, Resource
+from simulator.scenario.grid_tables import RESOURCES, Feeder, Frequency, Resource
 from simulator.scenario.schema import Scenario, Sweep
 from simulator.signals.settings import (
+    ColumnSettings,
     EmissionSettings,
     PriceSettings,
     SeriesSettings,
@@ -161,6 +162,8 @@ def keys_page():
             *(section(f"`[resources.NAME]`: {n}", kind, Resource) for n, kind in RESOURCES.items()),
             section("`[authority]`", Authority),
             section("`[frequency]`", Frequency),
+            section("`[feeder]`", Feeder),
+            section("`[feeder.profiles]`", ColumnSettings),
             section("`[adequacy]`", Adequacy),
             section("`[economics]`", Economics),
             section("`[sweep]`", Sweep),

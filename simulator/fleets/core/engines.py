@@ -110,6 +110,8 @@ class IndividualLoads(Engine):
         self._most_daily_ticks = np.zeros(cohort.count, np.int32)
         self.trips: Integers | None = None
         """How often each load's relay has stopped it; None until any relay has opened."""
+        self.first_loads: IndividualLoads | None = None
+        """An engine that runs the first loads in this one's place, as on a protected feeder."""
         self._unpowered_ticks: Floats | None = None
 
     @abstractmethod
@@ -160,6 +162,14 @@ class IndividualLoads(Engine):
         for name in ("shortest_on", "shortest_off"):
             shortest = field(name)
             columns[f"{name}_s"] = np.where(shortest < NEVER, shortest * tick_s, np.nan)
+        return columns
+
+    def records(self, loads: slice) -> Columns:
+        """The `service` of those `loads`, taken from `first_loads` for the ones that it runs."""
+        columns, (first, last, _) = self.service(loads), loads.indices(self.cohort.count)
+        if self.first_loads and first < self.first_loads.cohort.count:
+            for name, own in self.first_loads.service(slice(first, last)).items():
+                columns[name] = np.r_[own, columns[name][own.size :]]
         return columns
 
     def _run_ticks(self, loads: slice) -> np.ndarray:

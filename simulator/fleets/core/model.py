@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol, Self
 
@@ -104,6 +104,24 @@ class LoadModel(ABC):
         if name == "compiled":
             return self.compiled(threads)
         return self.counts() if name == "counts" else MeanFieldEngine(self)
+
+    def broadcast(
+        self,
+        engine: Engine,
+        step: int,
+        zeta: float,
+        offset_c: float | None,
+        alone: Callable[[], Engine],
+    ) -> float:
+        """Give an engine what was sent for that step, advance it, and return its power.
+
+        `alone` gives the same loads left alone until now, for owners to compare with.
+        """
+        if step and self.review_steps and step % self.review_steps == 0:
+            engine.review(alone())
+        if self.allowance_c and self.responds:
+            engine.hear_offset(offset_c)
+        return engine.advance(zeta if self.responds else 0.0)
 
     def cut(self, loads: Engine | MeanField) -> Cut:
         """What under-frequency relays do to one of this model's engines or mean fields."""

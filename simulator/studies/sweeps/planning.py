@@ -218,8 +218,11 @@ def _rows(summary: Mapping[str, Any]) -> list[Row]:
         for grid in _GRIDS
         for key, value in (summary.get(grid) or {}).items()
     }
+    feeder = summary.get("feeder", {"fleets": {}})
     return [
         {"fleet": name, **_own_figures(fleet), **shared}
+        | {f"feeder.{key}": value for key, value in _own_figures(feeder).items()}
+        | {f"feeder.{key}": value for key, value in feeder["fleets"].get(name, {}).items()}
         for name, fleet in (summary["fleets"] or {None: {}}).items()
     ]
 
