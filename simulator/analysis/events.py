@@ -7,6 +7,7 @@ import pandas as pd
 
 from simulator.common.arrays import Floats
 from simulator.common.fields import HOUR_S
+from simulator.fleets.core.events import AUTO
 from simulator.grid.model import GridModel
 
 _HOURS_BEFORE, _HOURS_AFTER = 4, 4
@@ -23,9 +24,8 @@ def event_figures(model: GridModel, name: str, change_mw: Floats) -> dict[str, A
     Returns
     -------
     dict
-        `events`, with each one's local `start`, `end` and `shed_kwh` a load; `event_kw`, the relief
-        a load by hour, where hour 1 is an event's first and hour 0 the one before it;
-        `event_shed_kwh`; and `event_rebound_kw`, the most extra power in one of the hours after.
+        `events`, and the summary's keys that begin ``event_``. In `event_kw`, hour 1 is an event's
+        first, and hour 0 is the one before it. Relief is positive.
     """
     table = model.fleets[name].design.table
     if table.events is None:
@@ -53,6 +53,7 @@ def event_figures(model: GridModel, name: str, change_mw: Floats) -> dict[str, A
     ]
     if not events:
         return {"events": listed}
+    is_auto = any(each.table.start == AUTO for each in events)
     longest_h = int(np.ceil(max(each.table.duration_s for each in events) / HOUR_S))
     around = np.arange(1 - _HOURS_BEFORE, longest_h + _HOURS_AFTER + 1)
     after = np.arange(1, _HOURS_AFTER + 1)
@@ -60,6 +61,8 @@ def event_figures(model: GridModel, name: str, change_mw: Floats) -> dict[str, A
     afterwards = pd.DataFrame([hourly_kw(each.end_s, after) for each in events]).mean().dropna()
     return {
         "events": listed,
+        "event_start": listed[0]["start"],
+        "event_forecast": model.setup.expected_from if is_auto else None,
         "event_kw": {str(hour): kw for hour, kw in by_hour.items()},
         "event_shed_kwh": pd.DataFrame(listed)["shed_kwh"].mean(),
         "event_rebound_kw": max(0.0, -afterwards.min()) if afterwards.size else None,

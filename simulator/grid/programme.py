@@ -115,9 +115,10 @@ def _best_start_s(setup: GridSetup, table: Events, day: date, earliest_s: float)
     last = min(clock.ticks_in(next_midnight_s), clock.ticks - length + 1)
     if first >= last:
         return None
-    if setup.forecast_mw is None:
-        raise InputError('events.start = "auto" needs a forecast. Give a time, such as "16:00".')
-    worth = setup.forecast_mw[first : last - 1 + length]
+    assert setup.expected_need_mw is not None
+    worth = setup.expected_need_mw[first : last - 1 + length]
+    if setup.capacity and (risk := setup.capacity.lolp(worth)).any():
+        worth = risk
     sums = np.r_[0, np.cumsum(worth)]
     return (first + int(np.argmax(sums[length:] - sums[:-length]))) * clock.tick_s
 
@@ -173,26 +174,26 @@ class Programme:
         self, event: Event, now_s: float, uniforms: Floats
     ) -> tuple[np.ndarray | bool, Floats | float]:
         """Whether each load is held off, and its setpoint's offset towards saving power."""
-        table, (phase, release, luck) = self._fleet.design.table, uniforms
-        takes_part = luck >= table.channel.loss
+        table, (phase, entry, release, luck) = self._fleet.design.table, uniforms
+        joins_s = event.start_s + entry * event.table.ramp_in_s
+        takes_part = (luck >= table.channel.loss) & (now_s >= joins_s - event.lead_s)
         takes_part &= now_s < event.end_s + release * event.table.stagger_s
         if table.control == SETBACK:
-            is_early = now_s < event.start_s
-            offset_c = -event.table.precondition_c if is_early else event.table.setback_c
+            offset_c = np.where(now_s < joins_s, -event.table.precondition_c, event.table.setback_c)
             return False, offset_c * takes_part
         if table.control == CYCLING:
             takes_part &= ((now_s - event.start_s) / _CYCLE_S + phase) % 1 < event.table.off_share
         return takes_part, 0.0
 
     def _draws(self, number: int) -> list[Floats]:
-        """For each class, three rows of uniform numbers, which are drawn anew for each event."""
+        """For each class, four rows of uniform numbers, which are drawn anew for each event."""
         if self._draws_of_event[0] != number:
             self._draws_of_event = (
                 number,
                 [
                     replace(cohort.draws, fleet=f"{cohort.draws.fleet}/event {number}")
-                    .uniforms(Purpose.START, 0, 3 * cohort.count)
-                    .reshape(-1, 3)
+                    .uniforms(Purpose.START, 0, 4 * cohort.count)
+                    .reshape(-1, 4)
                     .T
                     for cohort in self._fleet.design.cohorts
                 ],

@@ -96,7 +96,10 @@ class GridSetup:
     foresight: str
     """What it does read ahead: `none`, a `forecast`, a `noisy` one, or the `perfect` truth."""
     expected_need_mw: Floats | None = None
-    """The signal's own forecast, or else what `without_forecast` gives, whatever the rule."""
+    """What times a programme's events, whatever the rule. Persistence has no peak to aim at, so
+    a `noisy` forecast takes its place."""
+    expected_from: str = "none"
+    """Where that comes from, named as `foresight` is."""
     capacity: AvailableCapacity | None = None
     """The distribution of available generation, if the aim is `risk`."""
     is_bare: bool = False
@@ -213,6 +216,8 @@ def grid_setup(
         foresight = source.replace("persistence", "none") if own_forecast_mw is None else "forecast"
     if authority.aim == "risk" and capacity is None:
         capacity = risk_model(scenario.adequacy).capacity(need_mw, signal.step_s / HOUR_S)
+    has_events = any(table.events for table in scenario.fleets.values())
+    stand_in = authority.without_forecast.replace("persistence", "noisy")
     return GridSetup(
         scenario,
         clock,
@@ -221,7 +226,8 @@ def grid_setup(
         need_mw=at_ticks(need_mw),
         forecast_mw=forecast_mw(source),
         foresight=foresight,
-        expected_need_mw=forecast_mw(authority.without_forecast),
+        expected_need_mw=forecast_mw(stand_in) if has_events else None,
+        expected_from=stand_in if own_forecast_mw is None else "forecast",
         capacity=capacity if authority.aim == "risk" else None,
         price_per_mwh=prices and prices.means(signal.start, clock.tick_s, clock.ticks),
         co2_kg_per_mwh=emissions and emissions.means(signal.start, clock.tick_s, clock.ticks),

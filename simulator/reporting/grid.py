@@ -26,6 +26,7 @@ from simulator.reporting.frequency import recharge, shed_too_much, why_too_late
 from simulator.reporting.owners import fleet_names
 from simulator.reporting.page import Answer, Finding, TextTable
 from simulator.reporting.peak import REBOUND, battery_size, peak_text
+from simulator.reporting.programmes import events_text, has_programme
 from simulator.reporting.tracking import OFTEN_SATURATED
 from simulator.reporting.words import (
     amount,
@@ -91,7 +92,9 @@ def grid_answer(data: RunData) -> Answer:
     is_outage = data.summary["signal"]["kind"] == "outage"
     story = sentences(*recharge(data, names)) if is_outage else peak_text(data)
     terms += [REBOUND] * bool(data.summary.get("peak_hour"))
-    parts = effects_table(data, leading, *terms), story
+    fleets = data.summary["fleets"]
+    called = (events_text(fleets[n], who) for n, who in names.items() if has_programme(fleets[n]))
+    parts = effects_table(data, leading, *terms), sentences(*called, story)
     notices = [cause] * (is_good and bool(cause)) + list(_caveats(data, every))
     return Answer(
         title, sentences(headline, cause * (not is_good)), parts, notices, is_good=is_good

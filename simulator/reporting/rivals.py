@@ -16,6 +16,7 @@ from simulator.reporting.words import cell, listed, number, percent
 from simulator.results.data import SweepData
 
 _ERROR, _AT_BROADCASTS, _COUNTERFACTUAL = "nrmse_every_tick", "nrmse", "counterfactual_score"
+_READINGS = "meter_readings_per_load_hour"
 _COLUMNS = {
     _ERROR: "Error at every tick (NRMSE)",
     _AT_BROADCASTS: "Error at broadcasts",
@@ -25,7 +26,9 @@ _COLUMNS = {
     "short_cycles_per_day": "Short cycles a day",
     "service.excursion_c.max": "Furthest out of band (°C)",
     "messages_per_load_hour": "Messages per load-hour",
+    _READINGS: "Meter readings per load-hour",
 }
+_NOT_PLOTTED = (_COUNTERFACTUAL, _READINGS, "score")
 _MOST_CONDITIONS = 6
 _SIZE = (9.5, 5.6)
 
@@ -58,7 +61,8 @@ def opening(data: SweepData) -> list[str | TextTable]:
         [*map(cell, names), *map(_text, figures, values)] for names, *values in means.itertuples()
     ]
     header = ["Condition", "Scheme", *(_COLUMNS[figure] for figure in figures)]
-    return [headline, TextTable("", header, rows, labels=2)]
+    meter = "Messages leave out the meter, which is exact unless a condition says otherwise."
+    return [f"{headline} {meter}", TextTable("", header, rows, labels=2)]
 
 
 def _text(figure: str, value: float) -> str:
@@ -71,13 +75,14 @@ def sections(data: SweepData) -> list[Section]:
     key, runs = data.summary["keys"][0], _runs(data)
     figures = [figure for figure in _COLUMNS if figure in runs]
     is_synthetic = any(signal["synthetic"] for signal in data.summary["signals"])
-    plotted = [figure for figure in figures if figure not in (_AT_BROADCASTS, _COUNTERFACTUAL)]
+    plotted = [figure for figure in figures if figure not in _NOT_PLOTTED]
     draw = partial(_plot, runs=runs, key=key, figures=plotted, is_synthetic=is_synthetic)
     image = style.png(draw, _SIZE, nrows=2, ncols=3, sharey=True)
     alone = (
         f"Plain thermostats switch {number(runs['switches_per_day_plain'].mean())} times a day. "
         "The error at every tick includes the signal's moves between broadcasts, which all "
-        "schemes share. A broadcast counts as one message, and the meter's readings as none."
+        "schemes share. A broadcast counts as one message. Every scheme also needs the fleet's "
+        "power, whose readings are counted apart: an exact meter reads every load each time."
     )
     header = [_COLUMNS[figure] for figure in figures]
     header.insert(1, f"Less {runs[key].iloc[0]}'s")
@@ -141,11 +146,11 @@ def _plot(
                 color=style.colour(kind),
                 clip_on=False,
             )
-        if figure == _ERROR:
+        if figure in (_ERROR, _AT_BROADCASTS):
             ax.xaxis.set_major_formatter(PercentFormatter(1))
         if figure == "messages_per_load_hour":
             ax.set_xscale("log")
-        elif figure != "score":
+        else:
             ax.set_xlim(0, 1.08 * runs[figure].max() or 1)
         style.finish(ax, _COLUMNS[figure], "", is_synthetic and figure == _ERROR)
     for ax in axes.flat[len(figures) :]:

@@ -61,9 +61,9 @@ def sweep_report(data: SweepData) -> dict[str, bytes]:
 
 def _special_view(data: SweepData) -> Any:
     """A module with `opening` and `sections` of its own for this sweep, if there is one."""
-    from simulator.reporting import rivals  # It builds on this module.
+    from simulator.reporting import programmes, rivals  # They build on this module.
 
-    return next((view for view in (rivals,) if view.applies(data)), None)
+    return next((view for view in (programmes, rivals) if view.applies(data)), None)
 
 
 def sweep_answer(data: SweepData) -> Answer:

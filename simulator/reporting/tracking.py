@@ -31,6 +31,7 @@ from simulator.reporting.owners import (
     records_table,
 )
 from simulator.reporting.page import Answer, Finding, Picture, Section, TextTable, table_of
+from simulator.reporting.programmes import events_text, has_programme
 from simulator.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, finish_run, line
 from simulator.reporting.words import (
     amount,
@@ -117,6 +118,8 @@ def _tracking(fleet: FleetSummary) -> str:
     who = (
         f"{counted(fleet['count'], noun_of(fleet))} ({number(fleet['nameplate_mw'])} MW if all on)"
     )
+    if has_programme(fleet):
+        return events_text(fleet, who)
     if (error := fleet["nrmse"]) is None:
         strayed = f"which strayed by {amount(fleet['rms_error_mw'])} MW RMS"
         return sentences(f"Nothing was asked of {who}, {strayed}.", _between_broadcasts(fleet))
@@ -217,10 +220,10 @@ def _error_without_guards(fleet: FleetSummary) -> float | None:
 
 def fleet_findings(fleet: FleetSummary) -> list[Finding]:
     """In full."""
-    texts = {"Tracking": _tracking(fleet)}
+    texts = {"Events" if has_programme(fleet) else "Tracking": _tracking(fleet)}
     if fleet["nrmse"] is not None:
         texts["Tracking"] += f" At broadcasts the error is {amount(fleet['rms_error_mw'])} MW RMS."
-    if _is_rival(fleet):
+    if _is_rival(fleet) and not has_programme(fleet):
         texts["Scheme"] = (
             f"The scheme {fleet['control']} took the place of the randomized rule, its design and "
             f"its law. It sent {number(fleet['messages_per_load_hour'])} messages an hour for each "

@@ -160,6 +160,12 @@ class FleetSummary(FleetPerformance, FleetDesignSummary, total=False):
     messages_per_load_hour: float
     meter_readings_per_load_hour: float
     authority_knows: str
+    events: list[dict[str, Any]]
+    event_start: str
+    event_forecast: str | None
+    event_kw: dict[str, float]
+    event_shed_kwh: float
+    event_rebound_kw: float | None
     tripped_share: float
     mean_field_gap: float
     sampling_noise: float | None

@@ -165,7 +165,7 @@ class SignalSettings(SeriesSettings):
     """How much to use, from `start`. By default all of a file, or 7d of synthetic wind, 1d of net
     load or regulation, and 3h around an outage."""
 
-    season: Annotated[Literal["spring", "summer", "year"], AnyCase] = "spring"
+    season: Annotated[Literal["spring", "summer", "winter", "year"], AnyCase] = "spring"
     """Of synthetic net load: a day, or an hourly year whose weather an empty `[weather]` takes."""
     seed: Whole = Field(default=1, ge=0, le=2**63 - 1)
     """Decides a synthetic signal."""

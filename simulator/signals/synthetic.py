@@ -33,13 +33,16 @@ _FIRST_WEEK = [(0, -6.0, 0.2), (1, -5.5, 0.2), (2, -1.5, 0.6), (3.5, -1.0, 0.6),
                (4.7, 3.2, 0.1), (6, -1.0, 0.6), (7, _WEATHER_MEAN, 1.0)]  # fmt: skip
 
 # Our sketches of days at CAISO's scale, as hour and GW; the paper's belly is 10 GW.
+# Winter's has the morning peak of a system whose homes are heated electrically.
 _DUCK_GW = {
     "spring": [(0, 20), (3.5, 18), (7, 20), (9, 15), (11, 11), (13, 10), (15, 11.5), (17, 17),
                (19, 24), (20, 25), (22, 23), (24, 20)],
     "summer": [(0, 29), (4, 24), (6, 25), (8, 19), (10, 16), (13, 19), (16, 26), (18, 36),
                (19, 40), (21, 37), (24, 29)],
+    "winter": [(0, 29), (3, 30), (5, 34), (7, 40), (8, 39), (10, 30), (13, 24), (15, 25), (18, 35),
+               (20, 36), (22, 33), (24, 29)],
 }  # fmt: skip
-_SUMMER_DAY = "2015-07-15"
+_DAYS = {"summer": "2015-07-15", "winter": "2015-01-15"}
 # Our assumptions: clouds and wind that are foreseen a day ahead, and those that are not.
 _FORESEEN_MW, _UNFORESEEN_MW, _FLICKER_MW = 500, 700, 120
 
@@ -208,7 +211,7 @@ def _noise(settings: SignalSettings, samples: int, step_s: float) -> _Noise:
 def _span(settings: SignalSettings, recipe: _Recipe) -> tuple[pd.Timestamp, int]:
     """The time of the first sample, and the number of samples."""
     zone = find_zone(_zone_of(settings))
-    day = settings.date or (_SUMMER_DAY if settings.season == "summer" else recipe.first_day)
+    day = settings.date or _DAYS.get(settings.season, recipe.first_day)
     start = resolve_moment(settings.start or "00:00", day, zone)
     duration_s = settings.duration_s or recipe.duration_s
     if settings.end:

@@ -13,6 +13,7 @@ import simulator
 PINNED = Path(__file__).with_name("figures.json")
 
 SHORT_RUNS = {
+    "cold_snap": {"fleets.*.simulated": 1000},
     "contingency": {"fleets.ac.simulated": 5000, "signal.duration": "40min"},
     "duck_curve": {"fleets.*.simulated": 1000},
     "hot_day": {"fleets.*.simulated": 1000},
@@ -21,6 +22,7 @@ SHORT_RUNS = {
     "wind_pools": {"fleets.pools.count": 1000, "signal.duration": "1d"},
 }
 SHORT_SWEEPS = {
+    "programmes": {"fleets.ac.simulated": 500, "authority.replan": "1h"},
     "rivals": {"fleets.ac.count": 500, "signal.duration": "1h", "sweep.cases": None},
     "sweep_gamma": {"fleets.*.count": 1000, "signal.duration": "4h"},
     "sweep_size": {"fleets.pools.simulated": 20_000, "signal.duration": "1d"},

@@ -50,6 +50,9 @@ class Events(Table):
     """`setback`: how far it first moves the other way, to pre-cool or pre-heat."""
     precondition_s: Seconds = Field(default=2 * HOUR_S, alias="precondition", le=DAY_S)
     """How long before the event that begins."""
+    ramp_in_s: Seconds = Field(default=0, alias="ramp_in", le=DAY_S)
+    """Each load joins at its own random time, up to this long after the start. Its `precondition`
+    is as much later."""
     stagger_s: Seconds = Field(default=0, alias="stagger", le=DAY_S)
     """Each load is released at its own random time, up to this long after the event's end."""
     per_year: Whole = Field(default=25, ge=0, le=366)
@@ -87,7 +90,9 @@ class Events(Table):
         return sorted(days)
 
     @model_validator(mode="after")
-    def _check_daily_overlap(self) -> Self:
+    def _check_spans(self) -> Self:
+        if self.ramp_in_s > self.duration_s:
+            raise ValueError("needs ramp_in to be at most duration, so that every load joins")
         span_s = self.lead_s(SETBACK) + self.duration_s + self.stagger_s
         if self.dates is None and span_s > DAY_S:
             raise ValueError(

@@ -124,6 +124,7 @@ def _of_the_grid(name: str) -> _Draw:
 
 _RUNS: Mapping[str, _Draw] = {
     "hot_day": _of_the_grid("overview"),
+    "cold_snap": _of_the_grid("overview"),
     "duck_curve": _of_the_grid("overview"),
     "wind_full": _of_the_grid("overview"),
     "contingency": _of_the_grid("frequency-close-up"),
@@ -131,6 +132,7 @@ _RUNS: Mapping[str, _Draw] = {
     "regulation_ac": _plotted(Result.plot_scores),
 }
 _SWEEP_FIGURES = {
+    "programmes": "metrics.peak_cut_mw",
     "rivals": "nrmse_every_tick",
     "sweep_size": "mean_field_gap",
     "sweep_gamma": "nrmse_every_tick",

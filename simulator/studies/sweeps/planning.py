@@ -231,4 +231,4 @@ def _own_figures(fleet: Mapping[str, Any]) -> Row:
     row = {key: value for key, value in fleet.items() if not isinstance(value, dict | list)}
     for column, statistics in fleet.get("service", {}).items():
         row |= {f"service.{column}.{name}": value for name, value in statistics.items()}
-    return row
+    return row | {f"event_kw.{hour}": kw for hour, kw in fleet.get("event_kw", {}).items()}
