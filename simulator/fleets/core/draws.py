@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simulator.common.arrays import Floats
-from simulator.common.compiling import in_place, kernel
-from simulator.fleets.core.instructions import WORD_LANES, scramble_lanes
+from simulator.common.compiling import in_place, inlined, kernel
 
 Words = NDArray[np.uint64]
 
@@ -25,10 +24,7 @@ NOISE_MEAN = 4 * 255 / 2
 NOISE_DEVIATION = (4 * (256**2 - 1) / 12) ** 0.5
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
-_ROUNDS = tuple(
-    (np.uint64(shift), np.uint64(factor))
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
-)
+_FACTORS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 class Purpose(IntEnum):
@@ -97,21 +93,23 @@ class Draws:
 @kernel
 def word(key: np.uint64, index: int) -> np.uint64:
     """The 64 random bits at `index` of the stream `key`."""
-    bits = np.uint64(key) + np.uint64(index + 1) * _STRIDE
-    for shift, factor in _ROUNDS:
-        bits = (bits ^ (bits >> shift)) * factor
-    return bits
+    return _scrambled(np.uint64(key) + np.uint64(index + 1) * _STRIDE)
+
+
+@inlined
+def _scrambled(counter: np.uint64) -> np.uint64:
+    bits = (counter ^ (counter >> np.uint64(30))) * _FACTORS[0]
+    bits = (bits ^ (bits >> np.uint64(27))) * _FACTORS[1]
+    return bits ^ (bits >> np.uint64(31))
 
 
 @in_place
 def fill_words(words: Words, key: np.uint64, first: int) -> None:
-    """With `word`, from index `first` on."""
-    whole = words.size - words.size % WORD_LANES
-    for offset in range(0, whole, WORD_LANES):
-        counter = np.uint64(key) + np.uint64(first + offset + 1) * _STRIDE
-        scramble_lanes(words, offset, counter, _STRIDE, _ROUNDS)
-    for offset in range(whole, words.size):
-        words[offset] = word(key, first + offset)
+    """With `word`, from index `first` on. With a running counter, the compiler vectorizes it."""
+    counter = np.uint64(key) + np.uint64(first) * _STRIDE
+    for offset in range(words.size):
+        counter += _STRIDE
+        words[offset] = _scrambled(counter)
 
 
 @kernel

@@ -16,9 +16,6 @@ SHELF = 16
 
 MOST_STATES = 128
 
-WORD_LANES = 16
-"""Words that one call of `scramble_lanes` fills."""
-
 
 _REGISTER = 32
 _BYTE, _WORD, _INDEX = ir.IntType(8), ir.IntType(32), ir.IntType(64)
@@ -86,48 +83,6 @@ def _address(build: Any, array: Any, offset: Any) -> Any:
 
 def _load(build: Any, array: Any, offset: Any) -> Any:
     return build.load(_address(build, array, offset), align=1)
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def scramble_lanes(_: Any, words: Any, at: Any, counter: Any, stride: Any, rounds: Any) -> Any:
-    """Fill `WORD_LANES` words from `at`, with counter, counter + stride, ... scrambled.
-
-    Each of the `rounds` is a shift s and a factor f, and takes x to (x ^ (x >> s)) f. The compiler
-    would not vectorize this itself, since AVX2 has no product of 64 bits; yet three of 32 pay.
-    """
-
-    def generate(context: Any, build: Any, signature: Any, arguments: Any) -> None:
-        kind = ir.VectorType(_INDEX, WORD_LANES)
-
-        def spread(value: Any) -> Any:
-            single = build.insert_element(kind(None), value, _WORD(0))
-            return build.shuffle_vector(single, single, ir.VectorType(_WORD, WORD_LANES)(None))
-
-        array = context.make_array(signature.args[0])(context, build, arguments[0])
-        steps = build.mul(spread(arguments[3]), kind(list(range(WORD_LANES))))
-        bits = build.add(spread(arguments[2]), steps)
-        for pair in cgutils.unpack_tuple(build, arguments[4]):
-            shift, factor = map(spread, cgutils.unpack_tuple(build, pair))
-            bits = build.mul(build.xor(bits, build.lshr(bits, shift)), factor)
-        address = build.bitcast(build.gep(array.data, [arguments[1]]), kind.as_pointer())
-        build.store(bits, address, align=8)
-
-    return types.void(words, types.intp, types.uint64, types.uint64, rounds), generate
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def prefetch_row(_: Any, table: Any, row: Any) -> Any:
-    """Start fetching a row of a matrix from memory, so that it is there when it is needed."""
-
-    def generate(context: Any, build: Any, signature: Any, arguments: Any) -> None:
-        array = context.make_array(signature.args[0])(context, build, arguments[0])
-        offset = build.mul(arguments[1], build.extract_value(array.strides, 0))
-        address = build.gep(build.bitcast(array.data, _BYTE.as_pointer()), [offset])
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _WORD, _WORD, _WORD])
-        prefetch = cgutils.get_or_insert_function(build.module, kind, "llvm.prefetch.p0")
-        build.call(prefetch, [address, _WORD(1), _WORD(3), _WORD(1)])  # To write; keep; data.
-
-    return types.void(table, types.intp), generate
 
 
 def _extreme(name: str) -> Any:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from simulator.common.arrays import Floats, Integers
 from simulator.common.compiling import in_place, inlined, kernel
 from simulator.fleets.core.draws import Words, fill_words, with_detail
-from simulator.fleets.core.instructions import LANES, SHELF, age_lanes, prefetch_row
+from simulator.fleets.core.instructions import LANES, SHELF, age_lanes
 
 BLOCK = 8192
 """Loads in one pass: few enough that its buffers stay in the first-level cache."""
@@ -25,8 +25,6 @@ PENDING_SHAPE = (BLOCK // 4, 2)
 
 UNDECIDED = 255
 """The quick pass leaves every load that has this leading byte."""
-
-_LOOK_AHEAD = 24  # Switches: enough to hide the wait for memory.
 
 LEDGER_FIELDS = (
     "on_ticks",
@@ -251,9 +249,7 @@ def note_switches(
 
 @in_place
 def _settle_block(pending: NDArray[np.int32], ledger: NDArray[np.int32], short: int) -> None:
-    count = pending[0, 0]
-    for row in range(1, count + 1):
-        prefetch_row(ledger, pending[min(row + _LOOK_AHEAD, count), 0] >> 2)
+    for row in range(1, pending[0, 0] + 1):
         switch = pending[row, 0]
         _enter(ledger, switch >> 2, (switch >> 1) & 1, switch & 1, pending[row, 1], short)
     pending[0, 0] = 0

@@ -276,9 +276,9 @@ class ChainAgents(Agents, ChainLoads):
 
 
 class CompiledChains(ChainLoads):
-    """Every load in arrays, advanced by a kernel."""
+    """Every load in arrays, advanced by a kernel. `vectorized` changes only the speed."""
 
-    def __init__(self, cohort: LoadModel, threads: Threads) -> None:
+    def __init__(self, cohort: LoadModel, threads: Threads, vectorized: bool = True) -> None:
         super().__init__(cohort)
         self._threads = threads
         self._moves = MoveTable(*cohort.family.support)
@@ -297,7 +297,7 @@ class CompiledChains(ChainLoads):
             self._at_level += np.bincount(level[part], minlength=self._powers.size)
         self._kernel: Work = advance_guarded_chains if self._guarded else advance_chains
         self._loads = (self._chains, self._guarded) if self._guarded else (self._chains,)
-        in_lanes = _mostly_ages(cohort.load.model) and can_age_lanes()
+        in_lanes = vectorized and _mostly_ages(cohort.load.model) and can_age_lanes()
         self._guide = guide_shelves if in_lanes else guide_table
 
     @property

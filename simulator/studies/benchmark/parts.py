@@ -10,15 +10,14 @@ from loky import cpu_count
 
 from simulator.common.errors import InputError, suggest
 from simulator.results.formats import versions
-from simulator.studies.benchmark import growth, kernels, reading, whole_commands
-from simulator.studies.benchmark.measures import Measure, Trial
+from simulator.studies.benchmark import Measure, Trial, commands, engines
 
 PARTS: Mapping[str, Callable[[Trial], Iterable[Measure]]] = {
-    "engines": kernels.engines,
-    "start": whole_commands.start,
-    "studies": whole_commands.studies,
-    "growth": growth.growth,
-    "reading": reading.reading,
+    "engines": engines.engines,
+    "start": commands.start,
+    "studies": commands.studies,
+    "growth": commands.growth,
+    "reading": commands.reading,
 }
 
 

@@ -79,7 +79,7 @@ def test_figures_draws_all_nine(command):
 
 def test_bench_measures_every_target(command):
     measures = json.loads(command("bench", "--quick", "--json").out)["measures"]
-    assert len(measures) == 15
+    assert len(measures) == 12
     assert all(measure["value"] > 0 for measure in measures.values())
 
 

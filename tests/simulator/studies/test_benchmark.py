@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from simulator import InputError
-from simulator.studies.benchmark import checkouts, growth, whole_commands
-from simulator.studies.benchmark.measures import Measure, Trial
+from simulator.studies.benchmark import Measure, Trial, commands
+from simulator.studies.benchmark.engines import NumpyGuardedPools
 from simulator.studies.benchmark.parts import benchmark
-from simulator.studies.benchmark.yardsticks import NumpyGuardedPools
 from tests.studies import cohort, drive, engine
 
 NOTING = "import os, sys; print(os.getcwd(), *sys.argv[1:], file=open({log!r}, 'a'))"
@@ -37,14 +36,29 @@ def test_a_measure_is_held_to_its_target(bounds, target, met):
 def test_both_sides_run_the_other_commits_scenario_files(tmp_path, monkeypatch):
     main = NOTING.format(log=str(log := tmp_path / "log"))
     ours = stub_program(tmp_path / "a", main, ("wind_pools", "hot_day"))
-    monkeypatch.setattr(checkouts, "_OURS", ours)
+    monkeypatch.setattr(commands, "_OURS", ours)
+    monkeypatch.setattr(commands, "_control_import_s", lambda: 0.0)
     trial = Trial(tmp_path, against=str(stub_program(tmp_path / "b", main)))
-    values = {each.key: each.value for each in whole_commands.studies(trial)}
-    assert values["wind_pools_gain"] == values["wind_pools_against_s"] / values["wind_pools_s"]
+    values = {each.key: each.value for each in commands.studies(trial)}
+    assert (
+        values["wind_pools_wall_ratio"] == values["wind_pools_s"] / values["wind_pools_against_s"]
+    )
     assert "hot_day_s" not in values
     runs = [line.split() for line in log.read_text().splitlines()]
     assert {run[0] for run in runs} == {str(tmp_path / side) for side in ("ours", "theirs")}
     assert {run[2] for run in runs} == {str(tmp_path / "theirs/scenarios/wind_pools.toml")}
+
+
+def test_only_an_import_of_python_control_that_took_place_is_set_aside(tmp_path):
+    program = stub_program(
+        tmp_path, "import sys, controllers; sys.argv[1:] and __import__('control')"
+    )
+    (program / "control.py").touch()
+    checkout = commands.Checkout(program)
+    assert [checkout.run(*arguments).control_imports for arguments in ([], ["yes"])] == [0, 1]
+    ours, theirs = commands.Cost(16, 13, 0, 1), commands.Cost(10, 10, 0, 0)
+    rows = [each.row() for each in commands._ratios("study", ours, theirs, 2, is_study=True)]
+    assert [(row["value"], row["met"]) for row in rows] == [(1.6, False), (1.3, None), (1.1, True)]
 
 
 def test_a_commit_is_run_as_it_was_committed(tmp_path, monkeypatch):
@@ -53,14 +67,14 @@ def test_a_commit_is_run_as_it_was_committed(tmp_path, monkeypatch):
         git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.org", *step]
         subprocess.run(git, cwd=repository, check=True, capture_output=True)
     (repository / "simulator" / "__main__.py").write_text("")
-    monkeypatch.setattr(checkouts, "_OURS", repository)
-    committed = checkouts.check_out(tmp_path / "committed", "HEAD")
+    monkeypatch.setattr(commands, "_OURS", repository)
+    committed = commands.check_out(tmp_path / "committed", "HEAD")
     committed.run(status=7)
     with pytest.raises(InputError, match="failed"):
         committed.run()
     for unknown in ("HEAD~1", "--list"):
         with pytest.raises(InputError, match="neither a folder"):
-            checkouts.check_out(tmp_path / "other", unknown)
+            commands.check_out(tmp_path / "other", unknown)
 
 
 @pytest.mark.parametrize(
@@ -72,20 +86,20 @@ def test_a_benchmark_that_cannot_be_run_is_refused(keys, message):
         benchmark(**keys)
 
 
-@pytest.mark.parametrize("study", growth._STUDIES)
+@pytest.mark.parametrize("study", commands._STUDIES)
 def test_growth_runs_the_loads_and_the_duration_that_it_names(study):
-    summary = growth._run(study, 200, 7200).summary
+    summary = commands._run(study, 200, 7200).summary
     assert summary["duration_s"] == pytest.approx(7200, abs=300)
     assert {fleet["simulated"] for fleet in summary["fleets"].values()} == {200}
 
 
 def test_growth_tells_a_square_from_a_line(tmp_path, monkeypatch):
     def study(name, loads, duration_s):
-        np.ones(loads * (duration_s // growth._STUDIES[name][1]) ** 2 // 10)
+        np.ones(loads * (duration_s // commands._STUDIES[name][1]) ** 2 // 10)
 
-    monkeypatch.setattr(growth, "_run", study)
-    monkeypatch.setattr(growth, "_processor_s", lambda job: 1.0)
-    rows = {each.key: each.row() for each in growth.growth(Trial(tmp_path))}
+    monkeypatch.setattr(commands, "_run", study)
+    monkeypatch.setattr(commands, "_processor_s", lambda job: 1.0)
+    rows = {each.key: each.row() for each in commands.growth(Trial(tmp_path))}
     assert rows["wind_pools_memory_by_loads"]["value"] == pytest.approx(10, rel=0.05)
     assert rows["wind_pools_memory_by_loads"]["met"]
     assert not rows["wind_pools_memory_by_duration"]["met"]

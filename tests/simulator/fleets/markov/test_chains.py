@@ -6,7 +6,7 @@ import controllers
 from simulator.fleets.core.draws import Draws
 from simulator.fleets.core.fleet_table import LoadClass
 from simulator.fleets.markov.model import ChainModel
-from simulator.studies.benchmark.yardsticks import NumpyPools
+from simulator.studies.benchmark.engines import NumpyPools
 from tests.chains import family
 from tests.studies import cohort, drive, engine, wave
 

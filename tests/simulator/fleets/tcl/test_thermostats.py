@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from simulator.studies.benchmark.yardsticks import NumpyThermostats
+from simulator.studies.benchmark.engines import NumpyThermostats
 from tests.studies import cohort, drive, engine, wave
 
 KINDS = ["air_conditioner", "refrigerator", "water_heater"]
