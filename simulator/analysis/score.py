@@ -16,6 +16,7 @@ QUALIFYING_SHARE = 0.75
 PARTS = ("correlation", "delay", "precision")
 
 _HOUR, _WINDOW, _LONGEST_SHIFT = 360, 30, 30  # In samples.
+_SHORTEST_TAIL = 90  # 15 minutes.
 _FREE_DELAY_S, _WORST_DELAY_S = 10, 300
 _FLAT = 1e-3  # A window whose spread is this share of the peak has no shape to correlate.
 _LEAST_RESPONSE = 0.25  # Below this share of the signal, a delay would be that of noise.
@@ -32,8 +33,12 @@ def means_over_10_s(values: Floats, step_s: float, duration_s: float) -> Floats:
 
 
 def hourly_scores(signal: Floats, response: Floats) -> pd.DataFrame:
-    """A row for each hour that holds a whole 5-minute window. Both series are 10 s deviations."""
-    starts = range(0, signal.size - _WINDOW + 1, _HOUR) if signal.any() else ()
+    """A row for each hour of which 15 minutes were run. Both series are 10 s deviations.
+
+    A run shorter than that still has its one row, if it holds a whole 5-minute window.
+    """
+    is_scored = signal.any() and signal.size >= _WINDOW
+    starts = range(0, max(signal.size - _SHORTEST_TAIL, 0) + 1, _HOUR) if is_scored else ()
     rows = [(start // _HOUR, *_hour(signal, response, start)) for start in starts]
     columns = ["hour", "minutes", *PARTS, "delivered_share"]
     scores = pd.DataFrame(rows, columns=columns, dtype=float).astype({"hour": int})

@@ -240,7 +240,7 @@ def federate(
         scenario, settings, signal=signal, weather=weather, prices=prices, emissions=emissions
     )
 
-    from simulator.studies.federate import link, stepping, wiring
+    from simulator.studies.federate import link, wiring
     from simulator.studies.inputs import prepare
     from simulator.studies.simulation import Simulation
 
@@ -255,7 +255,7 @@ def federate(
     check_destination(destination, study, csv)
     simulation = Simulation(study, threads)
     try:
-        stepping.federate(simulation, keys, broker, timeout_s, terminal.warn)
+        link.federate(simulation, keys, broker, timeout_s, terminal.warn)
     finally:
         if simulation.model.tick:
             save_and_show(simulation.result(), destination, csv)

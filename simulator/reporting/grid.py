@@ -290,12 +290,13 @@ def _caveats(data: RunData, every: dict[str, Effect]) -> Iterator[str]:
     if "authority" not in summary:
         yield "Release 0.1 saved this result. Run it again for a fairer grid without loads."
     if CARBON in every:
-        is_marginal = data.scenario.get("emissions", {}).get("kind") == "marginal"
+        kind = summary["emissions"]["kind"] if "emissions" in summary else None
         yield sentences(
             "Carbon emissions ROSE." * every[CARBON].is_worse,
             "The emission factors are marginal, so only the change in emissions has meaning."
-            if is_marginal
-            else "The emission factors are averages, which can misjudge a shift of load.",
+            * (kind == "marginal"),
+            "The emission factors are averages, which can misjudge a shift of load."
+            * (kind == "average"),
         )
     if COST in every:
         balance = data.balance

@@ -11,13 +11,13 @@ import tomli_w
 from simulator.reporting import style
 from simulator.reporting.page import Finding, Section, TextTable
 from simulator.reporting.words import cell, duration, listed, number, percent
-from simulator.results.data import Provenance, RunData, SignalSummary, WeatherSummary
+from simulator.results.data import Provenance, RatesSummary, RunData, SignalSummary, WeatherSummary
 from simulator.signals.signal import DOUBT, Signal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_Source = SignalSummary | WeatherSummary
+_Source = SignalSummary | WeatherSummary | RatesSummary
 
 # Our assumptions: too large a part of a system's peak, and weather too mild to cause one.
 _LARGEST_FAIR_SHARE, _MILD_C = 0.6, (10, 24)
@@ -45,7 +45,9 @@ def input_notices(
 
 
 def how_files_were_read(sources: Iterable[_Source | None]) -> list[str]:
-    notes = (note for each in sources if each and not each["synthetic"] for note in each["notes"])
+    notes = (
+        note for each in sources if each and not each.get("synthetic") for note in each["notes"]
+    )
     return [note for note in notes if "(signal.scale)" not in note and not note.startswith(DOUBT)]
 
 
@@ -132,6 +134,8 @@ def inputs_section(
     scenario: Mapping[str, Any],
     signals: Sequence[SignalSummary],
     weathers: Iterable[WeatherSummary | None] = (),
+    prices: RatesSummary | None = None,
+    emissions: RatesSummary | None = None,
 ) -> Section:
     """The last section of a report: all that is needed to repeat the study."""
     felt = [each for each in weathers if each]
@@ -143,11 +147,26 @@ def inputs_section(
         sun = "Strongest sun", f"{each['peak_sun_w_per_m2']:,.0f} W/m²"
         facts = [("Source", each["source"]), _temperatures(each), sun]
         tables.append(TextTable("The weather", (), [*facts, ("SHA-256", cell(each["checksum"]))]))
-    sources: list[_Source] = [*signals, *felt]
+    if prices:
+        tables.append(_rates_table("The prices", prices, f"{prices['currency'] or 'money'}/MWh"))
+    if emissions:
+        tables.append(_rates_table("The emission rates", emissions, "kg/MWh"))
+    sources: list[_Source] = [*signals, *felt, *filter(None, (prices, emissions))]
     notes = dict.fromkeys(note for each in sources for note in each["notes"])
     software = ", ".join(f"{name} {version}" for name, version in summary["versions"].items())
     text = " ".join([*notes, f"The seed was {summary['seed']}, and the software {software}."])
     return Section("Inputs", text, tables=tables, code=tomli_w.dumps(scenario), is_open=False)
+
+
+def _rates_table(caption: str, rates: RatesSummary, unit: str) -> TextTable:
+    values = " / ".join(f"{value:,.2f}" for value in (rates["min"], rates["mean"], rates["max"]))
+    facts = [
+        ("Source", rates["source"]),
+        ("Column", rates["column"]),
+        ("Least / mean / most", f"{values} {unit}"),
+        ("SHA-256", cell(rates["checksum"])),
+    ]
+    return TextTable(caption, (), facts)
 
 
 def plot_signal(ax: Axes, signal: Signal) -> None:

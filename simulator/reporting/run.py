@@ -72,7 +72,12 @@ def answer_of(data: RunData) -> Answer:
         for metric in own_metrics(summary.get("metric_labels", {})).values()
     ]
     own = TextTable("", ["Your metrics", "Value"], rows)
-    sources = summary["signal"], summary.get("weather")
+    sources = (
+        summary["signal"],
+        summary.get("weather"),
+        summary.get("prices"),
+        summary.get("emissions"),
+    )
     return replace(
         answer,
         parts=[*answer.parts, *feeder_parts(data), own, owners_table(named, summary["duration_s"])],
@@ -111,7 +116,14 @@ def run_report(data: RunData) -> dict[str, bytes]:
         Section("What owners felt", pictures=felt),
         *details,
         balance_section(data),
-        inputs_section(summary, data.scenario, [summary["signal"]], [summary.get("weather")]),
+        inputs_section(
+            summary,
+            data.scenario,
+            [summary["signal"]],
+            [summary.get("weather")],
+            summary.get("prices"),
+            summary.get("emissions"),
+        ),
     ]
     return page_files(answer_of(data), sections)
 
@@ -133,7 +145,9 @@ def _notices(data: RunData, of_the_answer: Iterable[str]) -> Iterator[str]:
     yield _forecast(data)
     yield from _stand_ins(data)
     yield from _once(data, lambda name, fleet: fleet.get("notes", ()) * (name in made_up))
-    yield from how_files_were_read([signal, weather])
+    yield from how_files_were_read(
+        [signal, weather, summary.get("prices"), summary.get("emissions")]
+    )
 
 
 def _once(data: RunData, notes_of: Callable[[str, FleetSummary], Iterable[str]]) -> Iterator[str]:

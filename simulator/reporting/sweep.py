@@ -81,7 +81,9 @@ def sweep_answer(data: SweepData) -> Answer:
     runs = f"{counted(summary['runs'], 'run')}{over}, {summary['replicates']} at each point{seeds}"
     parts += [f"The sweep has {runs}.{'' if view else _how_many_differ(data)}"]
     parts += _failures(data)[:_MOST_LINES]
-    warnings = input_warnings([*summary["signals"], *summary.get("weathers", ())])
+    warnings = input_warnings(
+        [*summary["signals"], *summary.get("weathers", ()), *summary.get("rates", ())]
+    )
     is_good = not summary["failures"]
     return Answer(summary["title"], str(headline), parts, list(_notices(data)), warnings, is_good)
 

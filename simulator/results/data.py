@@ -61,6 +61,21 @@ class WeatherSummary(TypedDict):
     notes: list[str]
 
 
+class RatesSummary(TypedDict):
+    """Prices per MWh, or emission rates in kg/MWh, during the run."""
+
+    source: str
+    column: str
+    currency: str | None
+    kind: str | None
+    step_s: float
+    min: float
+    mean: float
+    max: float
+    checksum: str | None
+    notes: list[str]
+
+
 class DesignPoint(TypedDict):
     """The loop, linearized at one ζ."""
 
@@ -311,6 +326,8 @@ class RunSummary(Provenance, total=False):
     input_checksum: str | None
     signal: SignalSummary
     weather: WeatherSummary | None
+    prices: RatesSummary
+    emissions: RatesSummary
     tick_s: float
     duration_s: float
     foresight: str
@@ -358,6 +375,7 @@ class Slope(TypedDict):
 class SweepSummary(Provenance, total=False):
     signals: list[SignalSummary]
     weathers: list[WeatherSummary]
+    rates: list[RatesSummary]
     keys: list[str]
     replicates: int
     paired: bool

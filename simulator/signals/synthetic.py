@@ -74,7 +74,10 @@ def _wind(time_s: Floats, noise: _Noise, _: SignalSettings) -> _Series:
 
 def _net_load(time_s: Floats, noise: _Noise, settings: SignalSettings) -> _Series:
     hours, duck_gw = np.array(_DUCK_GW[settings.season]).T
-    duck_mw = 1e3 * scipy.interpolate.PchipInterpolator(hours, duck_gw)(time_s % DAY_S / HOUR_S)
+    zone = find_zone(settings.local_time_zone or settings.time_zone or "UTC")
+    start = _span(settings, _RECIPES["net_load"])[0].tz_convert(zone).tz_localize(None)
+    hour = ((start - start.normalize()).total_seconds() + time_s) % DAY_S / HOUR_S
+    duck_mw = 1e3 * scipy.interpolate.PchipInterpolator(hours, duck_gw)(hour)
     forecast_mw = duck_mw + _FORESEEN_MW * noise(6 * HOUR_S, 2 * HOUR_S)
     error_mw = _UNFORESEEN_MW * noise(3 * HOUR_S, HOUR_S) + _FLICKER_MW * noise(HOUR_S / 3)
     return forecast_mw + error_mw, forecast_mw

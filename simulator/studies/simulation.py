@@ -18,6 +18,7 @@ from simulator.common.progress import ctrl_c_held
 from simulator.fleets.core.threads import Threads, one_blas_thread
 from simulator.grid.model import GridModel
 from simulator.grid.setup import GridSetup, grid_setup
+from simulator.results.formats import jsonable
 from simulator.studies.inputs import Study
 from simulator.studies.limits import check_run
 from simulator.studies.result import Result
@@ -247,6 +248,10 @@ def result_of(model: GridModel, study: Study, threads: Threads, progress: bool =
     reruns = Reruns(model, study.design, threads, progress)
     with one_blas_thread():
         data = collect(model, study.signal, study.surroundings.weather, reruns)
+    if study.prices:
+        data.summary["prices"] = jsonable(study.prices.describe())
+    if study.emissions:
+        data.summary["emissions"] = jsonable(study.emissions.describe())
     result = Result(
         **vars(
             replace(

@@ -152,7 +152,8 @@ class WeatherFormat:
 
 def _top(cells: Cells) -> list[list[str]]:
     rows = cells.rows(range(cells.shape[0])[:_TOP_ROWS], 200)
-    return [texts for texts in rows if any(texts)]
+    above = [line.split() for line in cells.preamble]  # Of a later table in the same file.
+    return [texts for texts in (*above, *rows) if any(texts)]
 
 
 def _field(pattern: str, place: int) -> Callable[[TimeTable], float]:

@@ -3,8 +3,9 @@
 import json
 import re
 import sys
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,19 @@ OUTPUTS: Mapping[str, Units] = {
 }
 BY_FLEET = ("reference_mw", "zeta")
 
+_STRING_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
+_PHASE = re.compile(
+    r"(?:[_./ -]|phase)[abc]n?(?:$|[_./ -])|(?-i:[a-z][ABC]N?$)|[_./]l[123]$", re.IGNORECASE
+)
+_NOT_REAL_POWER = re.compile(
+    r"reactive|imag|factor|(?<![a-z])([km]?vars?|q)(?![a-z])", re.IGNORECASE
+)
+_TARGETS = ("target", "targets", "sourcetargets", "destinationtargets")
+_KEYS_OF_AN_ENTRY = {
+    *("key", "name", "unit", "units", "type", "info", "global", "default", "flags", *_TARGETS),
+    *("required", "optional", "connectionrequired", "connectionoptional"),
+}
+
 
 @dataclass(frozen=True)
 class Wire:
@@ -49,6 +63,10 @@ class Wire:
     default: float | None = None
     """Stands until the first value arrives."""
     is_complex: bool = False
+    targets: tuple[str, ...] = ()
+    """The peers' inputs to which a publication is sent."""
+    phases: int = 1
+    """The number of publications, one for each phase, that share the quantity equally."""
 
     @property
     def units(self) -> Units:
@@ -71,6 +89,7 @@ class Wiring:
     outputs: Sequence[Wire]
     settings: Mapping[str, Any] = field(default_factory=dict)
     """The rest of the federate's configuration, for HELICS to read."""
+    notes: Sequence[str] = ()
 
 
 def default_wiring(fleets: Sequence[str]) -> Wiring:
@@ -87,20 +106,21 @@ def default_wiring(fleets: Sequence[str]) -> Wiring:
 def read_wiring(path: Path, fleets: Sequence[str]) -> Wiring:
     """From a federate's JSON file. A list that it leaves out keeps the default keys."""
     try:
-        settings = json.loads(decode_text(path.read_bytes()))
+        settings = json.loads(_without_comments(decode_text(path.read_bytes())))
         if not isinstance(settings, dict):
             raise InputError("it must hold one JSON object")
         default, name = default_wiring(fleets), settings.get("name", "loads")
         if not (isinstance(name, str) and name.isprintable() and name):
             raise InputError('its "name" must be text')
+        _take_out_interfaces(settings)
         subscriptions = _entries(settings, "subscriptions")
         publications = _entries(settings, "publications")
-        is_global = settings.get("defaultglobal", settings.get("default_global", False))
+        is_global = any(value for key, value in settings.items() if folded(key) == "defaultglobal")
         for entry in publications:
             if not entry.get("global", is_global):
                 entry["key"] = f"{name}/{entry['key']}"
         inputs = [_wire(entry, INPUTS, fleets) for entry in subscriptions]
-        outputs = [_wire(entry, OUTPUTS, fleets) for entry in publications]
+        outputs = _by_phase([_wire(entry, OUTPUTS, fleets) for entry in publications])
         if len({(wire.quantity, wire.fleet) for wire in inputs}) < len(inputs):
             raise InputError('two subscriptions carry the same quantity. Give each its "info"')
         if unread := settings.keys() & {"inputs", "endpoints"}:
@@ -108,7 +128,45 @@ def read_wiring(path: Path, fleets: Sequence[str]) -> Wiring:
     except (OSError, ValueError, RecursionError) as error:
         reason = getattr(error, "strerror", None) or str(error).rstrip(".")
         raise InputError(f"{path} cannot be used as a federate's file: {reason}.") from None
-    return Wiring(inputs or default.inputs, outputs or default.outputs, settings)
+    notes = [
+        f'The option "{option}" of {entry["key"]} is not used.'
+        for entry in (*subscriptions, *publications)
+        for option in sorted(entry.keys() - _KEYS_OF_AN_ENTRY)
+    ]
+    return Wiring(inputs or default.inputs, outputs or default.outputs, settings, notes)
+
+
+def folded(name: str) -> str:
+    """HELICS takes a name with or without its underscores, and in either letter case."""
+    return name.replace("_", "").casefold()
+
+
+def _without_comments(text: str) -> str:
+    """HELICS allows them in JSON. Line ends are kept, so that errors name the right line."""
+    return _STRING_OR_COMMENT.sub(lambda found: found[1] or "\n" * found[0].count("\n"), text)
+
+
+def _take_out_interfaces(settings: dict[str, Any]) -> None:
+    """The lists may stand under "interfaces", as well as at the top."""
+    interfaces = settings.pop("interfaces", {})
+    if not isinstance(interfaces, dict):
+        raise InputError('"interfaces" must be an object that holds the lists')
+    for name, value in interfaces.items():
+        own = settings.get(name)
+        settings[name] = own + value if isinstance(own, list) and isinstance(value, list) else value
+
+
+def _by_phase(outputs: list[Wire]) -> list[Wire]:
+    """Keys such as power_A, power_B and power_C divide the load between them."""
+
+    def is_a_phase(wire: Wire) -> bool:
+        return bool(_PHASE.search(wire.key.rpartition("/")[2]))
+
+    def carried(wire: Wire) -> tuple[bool, str | None]:
+        return wire.quantity == "deviation_mw", wire.fleet
+
+    phases = Counter(carried(wire) for wire in outputs if is_a_phase(wire))
+    return [replace(w, phases=phases[carried(w)]) if is_a_phase(w) else w for w in outputs]
 
 
 def _entries(settings: dict[str, Any], name: str) -> list[dict[str, Any]]:
@@ -116,17 +174,43 @@ def _entries(settings: dict[str, Any], name: str) -> list[dict[str, Any]]:
     entries = settings.pop(name, [])
     if not isinstance(entries, list) or not all(isinstance(each, dict) for each in entries):
         raise InputError(f'"{name}" must be a list of objects')
-    for entry in entries:
-        entry.setdefault("key", entry.get("name", entry.get("target")))
-        if not isinstance(entry["key"], str) or not entry["key"]:
-            raise InputError(f'each of the "{name}" needs a "key"')
-    return entries
+    return [_entry(each, name) for each in entries]
+
+
+def _entry(written: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """With its options in one spelling, its flags as options, and its "key" and "targets"."""
+    entry = {folded(option): value for option, value in written.items()}
+    for flag in _texts(entry, "flags"):
+        entry[folded(flag.lstrip("-"))] = not flag.startswith("-")
+    targets = list(dict.fromkeys(target for key in _TARGETS for target in _texts(entry, key)))
+    key = entry.get("key", entry.get("name"))
+    if name == "subscriptions" and targets:
+        if len(targets) > 1:
+            raise InputError(
+                f'a subscription has several "targets", {", ".join(targets)}. Keep one'
+            )
+        entry["name"], key, targets = key, targets[0], []
+    if not isinstance(key, str) or not key:
+        raise InputError(f'each of the "{name}" needs a "key"')
+    return entry | {"key": key, "targets": tuple(targets)}
+
+
+def _texts(entry: Mapping[str, Any], option: str) -> list[str]:
+    texts = value if isinstance(value := entry.get(option, []), list) else [value]
+    if not all(isinstance(text, str) and text for text in texts):
+        raise InputError(f'"{option}" must be text, or a list of texts')
+    return texts
 
 
 def _wire(entry: Mapping[str, Any], quantities: Mapping[str, Units], fleets: Sequence[str]) -> Wire:
     key, unit = entry["key"], str(entry.get("unit", entry.get("units", "")))
     info, is_complex = entry.get("info"), entry.get("type") == "complex"
     label = info if isinstance(info, str) and info else key
+    own = entry.get("name")
+    if label == key != own and isinstance(own, str) and not _quantity(key, "", quantities):
+        label = f"{key}/{own}"  # A subscription's own name may say more than its target does.
+    if _NOT_REAL_POWER.search(label.rpartition("/")[2]):
+        raise InputError(f"{key} is not real power, which is all that loads draw here. Remove it")
     quantity, fleet = _quantity(label, unit, quantities), _fleet(label, fleets)
     if quantity is None or (label == info and fleet is None and "/" in label):
         raise InputError(
@@ -147,9 +231,17 @@ def _wire(entry: Mapping[str, Any], quantities: Mapping[str, Units], fleets: Seq
         type(default) in (int, float) and abs(default) <= sys.float_info.max
     ):
         raise InputError(f'the "default" of {key} must be a finite number')
-    is_required = entry.get("required", not entry.get("optional", False))
+    is_optional = entry.get("optional", entry.get("connectionoptional", False))
+    is_required = entry.get("required", entry.get("connectionrequired", not is_optional))
     wire = Wire(
-        key, quantity, fleet, unit, is_required, default, is_complex or quantity == "power_va"
+        key,
+        quantity,
+        fleet,
+        unit,
+        is_required,
+        default,
+        is_complex or quantity == "power_va",
+        entry["targets"],
     )
     wire.conversion()
     return wire

@@ -45,6 +45,7 @@ def sweep_summary(scenario: Scenario, runs: Sequence[Run], table: pd.DataFrame) 
     inputs = [(run.study.inputs["signal"], run.study.inputs["weather"]) for run in runs]
     signals = dict.fromkeys(signal for signal, _ in inputs)
     weathers = {weather: signal for signal, weather in inputs if weather}
+    rates = dict.fromkeys(run.study.inputs[key] for run in runs for key in ("prices", "emissions"))
     failed = table[table["error"].notna()].drop_duplicates("run")
     is_paired = bool(scenario.sweep and scenario.sweep.paired)
     labels = labels_of(runs[0].study.inputs["extensions"].metrics)
@@ -60,6 +61,7 @@ def sweep_summary(scenario: Scenario, runs: Sequence[Run], table: pd.DataFrame) 
                 weather.describe(signal.values.size * signal.step_s)
                 for weather, signal in weathers.items()
             ],
+            "rates": [each.describe() for each in rates if each],
             "keys": keys,
             "replicates": runs[-1].replicate + 1,
             "paired": is_paired,

@@ -59,3 +59,9 @@ def test_an_idle_hour_is_scored_on_keeping_still():
 
 def test_means_weigh_each_value_by_how_long_it_holds():
     assert means_over_10_s(np.arange(6.0), 4, 24).tolist() == pytest.approx([0.8, 3.2])
+
+
+@pytest.mark.parametrize(("minutes", "scored"), [(4, []), (10, [10]), (74, [60]), (75, [60, 15])])
+def test_a_tail_of_under_15_minutes_is_not_scored(minutes, scored):
+    signal = SIGNAL[: 6 * minutes]
+    assert hourly_scores(signal, signal)["minutes"].tolist() == scored

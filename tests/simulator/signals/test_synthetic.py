@@ -54,3 +54,8 @@ def test_a_summer_day_peaks_higher_than_a_spring_one_and_in_july():
     spring, summer = (synthetic(kind="net_load", season=each) for each in ("spring", "summer"))
     assert (summer.values - spring.values)[19 * 12] == pytest.approx(40_000 - 24_000)
     assert (summer.start.month, "a summer day" in summer.notes[0]) == (7, True)
+
+
+def test_net_load_peaks_in_the_evening_whenever_it_starts():
+    signal = load_signal(SignalSettings(kind="net_load", start="12:00", time_zone="US/Pacific"))
+    assert signal.times[signal.values.argmax()].tz_convert("US/Pacific").hour in (19, 20, 21)

@@ -196,6 +196,24 @@ def test_an_absent_broker_is_explained(command):
     assert f"Could not join a broker at {broker}" in printed.err
 
 
+def test_a_file_may_have_comments_interfaces_targets_and_phases(federate):
+    Path("homes.json").write_text("""{
+        "name": "homes", // As the peers know us.
+        "interfaces": { /* HELICS's other place
+                           for these lists. */
+            "subscriptions": [
+                {"key": "reference", "targets": ["dso//request"], "unit": "kW"},
+                {"key": "nobody/frequency", "connection_optional": true}
+            ],
+            "publications": [{"key": "power_A", "unit": "kW"}, {"key": "power_B", "unit": "kW"}]
+        }
+    }""")
+    plan = asking([-30] * 12, "", key="dso//request", read=["homes/power_A", "homes/power_B"])
+    _, heard = federate(plan, flags=["--config", "homes.json"])
+    half_kw = [500 * each.power_mw for each in stepped("reference_mw", [-0.03] * 12)]
+    assert heard["homes/power_A"] == heard["homes/power_B"] == pytest.approx(half_kw)
+
+
 def test_a_missing_extra_is_explained(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "helics", None)
     monkeypatch.delitem(sys.modules, "simulator.studies.federate.link", raising=False)
@@ -207,6 +225,9 @@ def test_a_missing_extra_is_explained(command, monkeypatch):
     ("settings", "message"),
     [
         ([], "one JSON object"),
+        ({"publications": [{"key": "reactive_power"}]}, "reactive_power is not real power"),
+        ({"subscriptions": [{"key": "ac/zeta", "targets": ["a", "b"]}]}, 'several "targets"'),
+        ({"interfaces": {"endpoints": []}}, '"endpoints" are not read'),
         ({"name": None}, "must be text"),
         ({"subscriptions": [{"unit": "MW"}]}, 'needs a "key"'),
         ({"subscriptions": [{"key": "x/voltage", "unit": "V"}]}, "is not clear"),
