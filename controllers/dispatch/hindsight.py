@@ -2,13 +2,12 @@
 the smallest ideal battery that would have done as well as they did.
 
 Arrays hold means over even steps. Averaging only smooths a record, so what bounds the means also
-bounds the record. The course that was really taken is always among those allowed.
+bounds the record.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from itertools import accumulate
 from typing import Self
 
 import numpy as np
@@ -21,8 +20,8 @@ _SLACK = 1e-5  # The solver needs room inside limits that the real course meets 
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
-    """What happened on a grid: need + curtailed − relief = generated + left over."""
+class GridRecord:
+    """What happened on a grid: need + curtailed − relief = generated + imbalance."""
 
     step_h: float
     need: Floats
@@ -31,7 +30,7 @@ class Record:
     curtailed: Floats
     spillable: Floats
     """The most that could have been curtailed."""
-    left_over: Floats
+    imbalance: Floats
     lowest: float
     highest: float
     ramp_per_h: float
@@ -39,7 +38,7 @@ class Record:
 
     @property
     def generation(self) -> Floats:
-        """What would have left nothing over."""
+        """What would have left no imbalance."""
         return self.need + self.curtailed - self.relief
 
     @property
@@ -52,10 +51,10 @@ class Record:
         return replace(self, **{name: factor * getattr(self, name) for name in powers})
 
 
-class _Grid:
+class _GridProgram:
     """A program over a record, in which generation is `record.need` plus `change`."""
 
-    def __init__(self, record: Record, program: Program, powers: Sequence[Variables]) -> None:
+    def __init__(self, record: GridRecord, program: Program, powers: Sequence[Variables]) -> None:
         self.record, self.program = record, program
         self.change = program.variables(record.need.size)
         balance = [(1.0, self.change), *((1.0, power) for power in powers)]
@@ -97,28 +96,27 @@ class _Grid:
         self.program.at_most([(1, variables)], most, summed=True)
 
 
-def least(
-    figure: str, record: Record, batteries: Sequence[VirtualBattery], delivered: Sequence[Floats]
-) -> float | None:
+def least(figure: str, record: GridRecord, batteries: Sequence[VirtualBattery]) -> float | None:
     """The least `ramp` (per hour), `peak`, or energy `unserved` or `curtailed`, each on its own.
 
-    No battery may end up owing more than it did. None if the solver fails.
+    Of the `record` it reads only the need and the grid's limits, and nothing that was done. The
+    batteries, with limits for each step, may end in any state. None if the solver fails.
     """
-    unit, program = float(np.ptp(record.need)) or 1.0, Program()
-    powers = [
-        _add_battery(program, battery.scaled(1 / unit), power / unit, record.step_h)
-        for battery, power in zip(batteries, delivered, strict=True)
-    ]
-    grid, hours = _Grid(record.scaled(1 / unit), program, powers), record.step_h
+    unit, program, powers = float(np.ptp(record.need)) or 1.0, Program(), []
+    for battery in (each.scaled(1 / unit) for each in batteries):
+        power, discharged = battery.add_to(program, np.full(record.need.size, record.step_h))
+        program.at_most([(1, discharged)], battery.shed_h + _SLACK**2)
+        program.at_most([(-1, discharged)], battery.absorb_h + _SLACK**2)
+        powers.append(power)
+    grid, hours = _GridProgram(record.scaled(1 / unit), program, powers), record.step_h
     if figure == "ramp":
         counted, hours = grid.steepest(), 1 / (record.hour * record.step_h)
     elif figure == "peak":
         counted, hours = grid.peak(), 1.0
     elif figure == "unserved":
-        counted, surplus = grid.misses()
-        grid.keep_total(surplus, -record.left_over / unit)
+        counted, _ = grid.misses()
     else:
-        floor = np.minimum(record.lowest, record.generation)
+        floor = np.minimum(record.lowest, record.need + record.spillable)
         program.at_most([(-1, grid.change)], (record.need - floor) / unit + _SLACK**2)
         counted = grid.curtailed
     program.add_prices(1, counted)
@@ -126,7 +124,7 @@ def least(
     return None if solution is None else unit * hours * float(solution[counted].sum())
 
 
-def smallest_battery(record: Record) -> tuple[float, float] | None:
+def smallest_battery(record: GridRecord) -> tuple[float, float] | None:
     """The power and energy of a lossless battery that matches the record's ramp, peak, misses and
     curtailment. Of those, it has the least sum of the two, as shares of what was really used.
     """
@@ -143,12 +141,12 @@ def smallest_battery(record: Record) -> tuple[float, float] | None:
     program.within([(1, power)], 0, [(1, rating)])
     program.within([(1, debt)], 0, [(0.5, size)])
     program.within([(1, debt[-1:]), (-1, debt[:1])], 0, [], abs(used_h[-1]) + _SLACK)
-    grid, was, hour = _Grid(record, program, [power]), record.generation, record.hour
+    grid, was, hour = _GridProgram(record, program, [power]), record.generation, record.hour
     grid.peak(was.max() + _SLACK)
     if was.size > hour:
         grid.steepest(np.abs(was[hour:] - was[:-hour]).max() + _SLACK)
     for misses, sign in zip(grid.misses(), (1, -1), strict=True):
-        grid.keep_total(misses, sign * record.left_over)
+        grid.keep_total(misses, sign * record.imbalance)
     if record.spillable.any():
         grid.keep_total(grid.curtailed, record.curtailed)
     program.add_prices(1, rating)
@@ -157,26 +155,3 @@ def smallest_battery(record: Record) -> tuple[float, float] | None:
     return (
         None if solution is None else (unit * solution[rating].item(), unit * solution[size].item())
     )
-
-
-def _add_battery(
-    program: Program, battery: VirtualBattery, delivered: Floats, step_h: float
-) -> Variables:
-    """Its limits are widened wherever it really went beyond them."""
-    steps, kept = delivered.size, math.exp(-battery.leak_per_h * step_h)
-    was_h = np.array([*accumulate(delivered * step_h, lambda debt, more: kept * debt + more)])
-    power = program.variables(
-        steps,
-        np.minimum(-battery.absorb, delivered) - _SLACK**2,
-        np.maximum(battery.shed, delivered),
-    )
-    debt = program.variables(steps + 1)
-    program.equal([(1, debt[:1])], 0)
-    program.equal([(1, debt[1:]), (-kept, debt[:-1]), (-step_h, power)], 0)
-    for sign, limit_h, own_taper_h in battery.sides:
-        for taper_h in {0, max(own_taper_h - step_h, 0)}:
-            reached_h = sign * (was_h + taper_h * delivered)
-            terms = [(sign, debt[1:]), (sign * taper_h, power)]
-            program.at_most(terms, np.maximum(limit_h, reached_h) + _SLACK**2)
-        program.at_most([(sign, power)], abs(delivered.sum()) + _SLACK, summed=True)
-    return power

@@ -77,6 +77,7 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
         "peak_hour": peak_hour(balance, bare, times) if signal.kind == "net_load" else None,
         **yardsticks,
         **({"feeder": feeder.figures} if feeder else {}),
+        "matching_battery": reruns.matching_battery(balance, bare),
     }
     bare_columns = {name + WITHOUT_LOADS: values for name, values in bare.columns().items()}
     band_columns = {f"{name}_mw": band_mw for name, band_mw in bands_mw.items()}

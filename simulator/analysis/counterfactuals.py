@@ -1,15 +1,33 @@
-"""The same run with one thing taken away, to show what that thing cost or gave."""
+"""The same run with one thing taken away or replaced, to show what that thing cost or gave."""
 
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 
-from simulator.analysis.balance import Balance, balance_of
+import numpy as np
+
+from simulator.analysis.balance import Balance, balance_of, cost_figures, grid_figures
 from simulator.analysis.trace import Figures, trace_of
+from simulator.common.arrays import Floats
 from simulator.fleets.core.fleet_table import Channel, Fleet, Meter
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.design import FleetDesign
 from simulator.grid.model import GridModel
+from simulator.grid.setup import GridSetup
+from simulator.results.data import BatterySize
+from simulator.scenario.grid_tables import Battery
+
+_AIMED = {
+    "peak": ["peak_mw"],
+    "ramp": ["steepest_ramp_mw_per_h"],
+    "both": ["peak_mw", "steepest_ramp_mw_per_h"],
+    "risk": ["eue_mwh"],
+    "cost": ["energy_cost"],
+    "carbon": ["co2_t"],
+}
+_MATCHING_HOURS, _MATCH_TOLERANCE, _MOST_TRIALS = 4, 0.02, 8
+_LARGEST_MATCH = 20  # Times the loads' largest relief.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -43,18 +61,48 @@ class Reruns:
 
     def without_loads(self) -> Balance:
         """The same grid and dispatch, with the work of fleets and fans given to who remains."""
-        setup = self.model.setup.without_loads()
-        if (
-            not setup.removed
-            and not self.model.authority.is_driven
-            and not setup.scenario.authority.rule.follows_bands
-        ):
-            return balance_of(self.model, self.model.tick)
-        bare = GridModel(setup, self.threads)
-        for _ in bare.steps_until(self.model.tick, "Grid without flexible loads", self.progress):
-            bare.step()
-        with closing(bare):
-            return balance_of(bare, self.model.tick)
+        setup, authority = self.model.setup.without_loads(), self.model.authority
+        if setup.removed or authority.is_driven or authority.dispatch.follows_bands:
+            return self._balance(setup, "Grid without flexible loads")
+        return balance_of(self.model, self.model.tick)
+
+    def matching_battery(self, balance: Balance, bare: Balance) -> BatterySize | None:
+        """The smallest four-hour battery that does as well on the aim as the loads did.
+
+        It takes their place, under the same forecast and dispatch. None if the dispatch has no
+        aim, or if no battery does as well.
+        """
+        setup = self.model.setup
+        authority, kind = setup.scenario.authority, setup.scenario.signal.kind
+        aim = authority.aim or ("both" if kind == "net_load" else None)
+        if not (aim and balance.loads and authority.rule.needs_generator):
+            return None
+        without = _aimed_figures(aim, setup.without_loads(), bare)
+        gains = without - _aimed_figures(aim, setup, balance)
+        relief_mw = sum((balance.delivered_mw[name] for name in balance.loads), np.zeros(1))
+        most_mw = float(np.abs(relief_mw).max())
+        if not (is_gain := gains > _ROUNDING * np.abs(without)).any():
+            return {"power_mw": 0.0, "energy_mwh": 0.0}
+
+        def share_of_gain(power_mw: float) -> float:
+            energy_mwh = _MATCHING_HOURS * power_mw
+            trial = setup.with_battery(
+                Battery(kind="battery", power_mw=power_mw, energy_mwh=energy_mwh)
+            )
+            figures = _aimed_figures(aim, trial, self._balance(trial, "Matching battery"))
+            return float(np.min((without - figures)[is_gain] / gains[is_gain]))
+
+        guess_mw = gains[0] if aim in ("peak", "both", "ramp") and is_gain[0] else most_mw
+        power_mw = _size_for_whole_gain(share_of_gain, float(guess_mw), _LARGEST_MATCH * most_mw)
+        if power_mw is None:
+            return None
+        return {"power_mw": power_mw, "energy_mwh": _MATCHING_HOURS * power_mw}
+
+    def _balance(self, setup: GridSetup, label: str) -> Balance:
+        model = GridModel(setup, self.threads)
+        for _ in model.steps_until(self.model.tick, label, self.progress):
+            model.step()
+        return balance_of(model, self.model.tick)
 
     def _nrmse(self, name: str, table: Fleet, label: str) -> float | None:
         """Of that fleet by itself, under the references that it had."""
@@ -69,3 +117,30 @@ class Reruns:
             alone.step()
         with closing(alone):
             return trace_of(alone, name).nrmse
+
+
+def _aimed_figures(aim: str, setup: GridSetup, balance: Balance) -> Floats:
+    signal_step_s = setup.clock.sample_ticks * setup.clock.tick_s
+    figures = {**grid_figures(balance, signal_step_s), **cost_figures(setup, balance)}
+    return np.array([figures[key] for key in _AIMED[aim]], float)
+
+
+def _size_for_whole_gain(
+    share_of_gain: Callable[[float], float], size: float, largest: float
+) -> float | None:
+    """By secants from the origin, and by false position once the size is bracketed.
+
+    Each trial is a whole run, and the gain is nearly proportional, so two or three usually do.
+    """
+    below, above = (0.0, 0.0), None
+    for _ in range(_MOST_TRIALS):
+        share, earlier = share_of_gain(size), below
+        if abs(share - 1) <= _MATCH_TOLERANCE:
+            return size / share
+        below, above = ((size, share), above) if share < 1 else (below, (size, share))
+        if not above and size >= largest:
+            return None
+        (low, low_share), (high, high_share) = (below, above) if above else (earlier, below)
+        slope = (high_share - low_share) / (high - low)
+        size = min(low + (1 - low_share) / slope if slope > 0 else largest, largest)
+    return above[0] if above else None

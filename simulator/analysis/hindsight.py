@@ -1,14 +1,17 @@
-"""What a grid's result is measured against, in hindsight: the best possible, and a battery."""
+"""What a run is measured against: the perfect-foresight bound, and an ideal battery."""
 
 from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 
-from controllers.dispatch.hindsight import Record, least, smallest_battery
+from controllers.dispatch.battery import VirtualBattery
+from controllers.dispatch.hindsight import GridRecord, least, smallest_battery
 from simulator.analysis.balance import Balance
+from simulator.analysis.trace import trace_of
 from simulator.common.arrays import Floats
 from simulator.common.fields import HOUR_S
+from simulator.fleets.design import physical_battery
 from simulator.grid.model import GridModel
 from simulator.scenario.grid_tables import Battery
 
@@ -29,25 +32,22 @@ def in_hindsight(
     ticks = _ticks_in_a_step(balance, signal_step_s)
     if not model.generators or balance.need_mw.size < 2 * ticks:
         return {"grid_best_possible": None, "equivalent_battery": None}
-    stores, record = model.setup.storage(), _record(model, balance, ticks)
-    times_h = (np.arange(record.need.size) + 0.5) * record.step_h
-    batteries = [each.at(times_h) for each in stores.values()]
-    delivered_mw = [_means(balance.delivered_mw[name], ticks) for name in stores]
+    record = _record(model, balance, ticks)
+    batteries = _physical_limits(model, record, ticks)
 
     def best_possible(key: str) -> float | None:
-        if not (grid[key] and stores):
+        if not (grid[key] and batteries):
             return cast(float | None, grid[key])
-        found = least(_BOUNDED[key], record, batteries, delivered_mw)
-        # Only the solver's tolerance can take it past zero, or past the run itself.
+        if key == "curtailed_mwh" and not record.spillable.any():
+            return 0.0
+        found = least(_BOUNDED[key], record, batteries)
+        # The solver's tolerance can take it past zero, or past a run that is itself the best.
         return found and min(found if key == "peak_mw" else max(found, 0), grid[key])
 
     def equivalent_battery() -> dict[str, float] | None:
         tables = model.setup.scenario.resources
-        real_mw = sum(
-            mw
-            for name, mw in zip(stores, delivered_mw, strict=True)
-            if isinstance(tables.get(name), Battery)
-        )
+        real = [name for name, table in tables.items() if isinstance(table, Battery)]
+        real_mw = sum(_means(balance.delivered_mw[name], ticks) for name in real)
         size = smallest_battery(
             replace(record, need=record.need - real_mw, relief=record.relief - real_mw)
         )
@@ -59,6 +59,21 @@ def in_hindsight(
         "grid_best_possible": {key: best_possible(key) for key in _BOUNDED},
         "equivalent_battery": equivalent_battery(),
     }
+
+
+def _physical_limits(model: GridModel, record: GridRecord, ticks: int) -> list[VirtualBattery]:
+    """Of every fleet, fans and battery, for each step. None depends on a law or a dispatch."""
+    ends_h = (1 + np.arange(record.need.size)) * record.step_h
+    steps_h = ends_h - record.step_h / 2, ends_h
+    batteries = [each.over(*steps_h) for each in model.setup.resource_batteries().values()]
+    for name, fleet in model.fleets.items():
+        # The run knows the fleet's own baseline, where the limits have only an estimate of it.
+        alone_mw = trace_of(model, name).undisturbed_mw.repeat(model.periods[name])
+        alone_mw = _means(alone_mw[: model.tick], ticks).clip(0)
+        battery = physical_battery(fleet.design).over(*steps_h)
+        spare_mw = np.maximum(battery.absorb, fleet.design.nameplate_mw - alone_mw)
+        batteries.append(replace(battery, shed=alone_mw, absorb=spare_mw))
+    return batteries
 
 
 def _ticks_in_a_step(balance: Balance, signal_step_s: float) -> int:
@@ -76,17 +91,17 @@ def _means(values: Floats, ticks: int) -> Floats:
     return np.asarray(values[: values.size // ticks * ticks].reshape(-1, ticks).mean(axis=1))
 
 
-def _record(model: GridModel, balance: Balance, ticks: int) -> Record:
+def _record(model: GridModel, balance: Balance, ticks: int) -> GridRecord:
     need_mw, generators = balance.need_mw, model.generators
     lowest_mw = sum(each.min_mw for each in generators)
     surplus_mw = np.minimum(lowest_mw - need_mw, model.setup.demand_mw - need_mw)
-    return Record(
+    return GridRecord(
         step_h=ticks * balance.tick_s / HOUR_S,
         need=_means(need_mw, ticks),
         relief=_means(need_mw + balance.curtailed_mw - balance.generation_needed_mw, ticks),
         curtailed=_means(balance.curtailed_mw, ticks),
         spillable=_means(np.maximum(surplus_mw, balance.curtailed_mw), ticks),
-        left_over=_means(balance.left_over_mw, ticks),
+        imbalance=_means(balance.left_over_mw, ticks),
         lowest=lowest_mw,
         highest=sum(each.max_mw for each in generators),
         ramp_per_h=sum(each.ramp_mw for each in generators) * HOUR_S / balance.tick_s,

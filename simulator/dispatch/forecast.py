@@ -74,6 +74,8 @@ class DeclaredForecast:
         if grid.bands.resample == "hold":
             means_mw = smooth_mw.reshape(-1, grid.sample_ticks).mean(axis=1)
             self._measured_mw = np.repeat(means_mw, grid.sample_ticks)
+        elif block == grid.sample_ticks:  # It already ramps between samples, as the need will.
+            self._measured_mw = smooth_mw = grid.forecast_mw
         self._ahead_mw = self._measured_mw if is_held else _continued(smooth_mw, grid)
 
     def now(self, tick: int, need_mw: float) -> float:

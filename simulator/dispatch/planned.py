@@ -22,6 +22,7 @@ _PAST_THE_END_S = 6 * HOUR_S
 _PRICES = {"ramp": (4.0, 2.0), "peak": (0.0, 4.0), "both": (1.0, 4.0)}
 # A rise that is only forecast counts in part, and only beyond a multiple of its worst error.
 _CREDIBLE_SHARE, _MARGIN_ERRORS = 0.5, 2.0
+_HEDGE_ERRORS, _HEDGE_GROWS_H = 0.5, 2.0
 _MEMORY_H = (1.0, 24.0)  # The range of the time over which the error of a forecast fades.
 
 
@@ -227,8 +228,12 @@ class Planned(Coordinated):
             2 * self._squared_error / (self._unexplained or 1e-9), *_MEMORY_H
         )
         errors_mw = error_mw * np.exp(-times_h / memory_h)
-        if not self._smooths:
+        if self._is_held:
             return errors_mw
+        if not self._smooths:
+            # A peak that has once been let through cannot be cut later, so the plan aims low.
+            hedge_mw = _HEDGE_ERRORS * self._error_per_h_mw
+            return errors_mw - hedge_mw * np.sqrt(np.minimum(times_h, _HEDGE_GROWS_H))
         lagged_mw = [self.lagging_mw]
         kept_shares = np.exp(-np.diff(times_h) / max(self.lag_h, 1e-9))
         for mw, kept in zip(errors_mw[1:].tolist(), kept_shares.tolist(), strict=True):

@@ -33,6 +33,7 @@ from simulator.fleets.registry import load_model_of
 from simulator.fleets.surroundings import TIMELESS, Surroundings
 
 _Range = tuple[float, float]
+_ANY_SLIDE_C = 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -216,6 +217,19 @@ def battery_of(design: FleetDesign, quick: bool = False) -> VirtualBattery:
     """
     zetas = design.feedback.limits(design.plant)
     batteries = [(c.quick_battery if quick else c.battery)(zetas) for c in design.cohorts]
+    return combined(batteries, design.power_shares * design.nameplate_mw)
+
+
+def physical_battery(design: FleetDesign) -> VirtualBattery:
+    """Limits in MW and MWh that no law could pass, within what the owners have agreed to.
+
+    It steps no model through the weather, and so serves for whole years.
+    """
+    table, slide_c = design.table, design.cohorts[0].allowance_c
+    for events in table.event_tables if table.has_programme else ():
+        is_unbounded = table.control != "setback"  # A switch or a timer heeds no temperature.
+        slide_c = max(slide_c, events.setback_c, events.precondition_c, _ANY_SLIDE_C * is_unbounded)
+    batteries = [cohort.physical_battery(slide_c) for cohort in design.cohorts]
     return combined(batteries, design.power_shares * design.nameplate_mw)
 
 

@@ -119,6 +119,14 @@ class GridSetup:
         removed = frozenset(self.scenario.fleets | self.scenario.resources).difference(kept)
         return replace(self, scenario=scenario, fleets=(), is_bare=True, removed=removed)
 
+    def with_battery(self, table: Battery) -> Self:
+        """The grid without loads, and with one more battery."""
+        bare = self.without_loads()
+        name = "_".join(["matching", *bare.scenario.resources])  # Unlike any that is there.
+        table = table.model_copy(update={"band": self.scenario.bands.names[:2][-1], "share": 0.0})
+        resources = bare.scenario.resources | {name: table}
+        return replace(bare, scenario=bare.scenario.model_copy(update={"resources": resources}))
+
     def with_only(self, fleet: FleetDesign) -> Self:
         alone = {
             "fleets": {fleet.name: fleet.table},
@@ -143,7 +151,11 @@ class GridSetup:
 
     def storage(self) -> dict[str, VirtualBattery]:
         """The same, with the fans and batteries."""
-        storage = dict(self.batteries)
+        return self.batteries | self.resource_batteries()
+
+    def resource_batteries(self) -> dict[str, VirtualBattery]:
+        """The limits of the fans and batteries."""
+        storage = {}
         for name, table in self.scenario.resources.items():
             if isinstance(table, Fans):
                 most_mw = table.flexibility * table.power_mw

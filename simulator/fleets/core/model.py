@@ -140,6 +140,14 @@ class LoadModel(ABC):
         """An estimate of `battery` that is cheap enough for years of weather."""
         return self.battery(zetas)
 
+    def physical_battery(self, slide_c: float) -> VirtualBattery:
+        """Limits that no control could pass. By default only power is limited: all off, or all on.
+
+        Loads with a temperature may take it `slide_c` beyond their deadband.
+        """
+        baseline, run_h = self.mean_field().baseline, self.surroundings.duration_s / HOUR_S
+        return steady_battery(baseline, 1 - baseline, baseline * run_h, (1 - baseline) * run_h)
+
     @property
     def allowance_c(self) -> float:
         """How far a second, slow broadcast may slide the loads' setpoints; 0 if they take none."""

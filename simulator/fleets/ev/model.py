@@ -1,6 +1,6 @@
 """Cars as a `LoadModel`: their mean field, battery limits and under-frequency response."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import mesa
@@ -70,6 +70,14 @@ class CarModel(LoadModel):
 
     def battery(self, zetas: tuple[float, float]) -> VirtualBattery:
         return battery_of_cars(self.load.timetable, self.place, self.surroundings.duration_s)
+
+    def physical_battery(self, slide_c: float) -> VirtualBattery:
+        """Every car that is charging may pause, until it must charge to be full when it leaves."""
+        offered, timetable = self.battery((0, 0)), self.load.timetable
+        charging = timetable.share_within(0, timetable.visits.need)
+        steps = np.round(offered.times_h * HOUR_S / self.broadcast_s).astype(int)
+        shed = charging[(self.place + steps) % charging.size]
+        return replace(offered, shed=shed, shed_h=offered.shed_h / _ENERGY_MARGIN, tapers_h=(0, 0))
 
     @property
     def is_exact(self) -> bool:

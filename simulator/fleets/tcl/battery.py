@@ -122,6 +122,28 @@ class IdealThermostats:
             tapers_h=(max(base.tapers_h[0], float(lag_h)), max(base.tapers_h[1], float(lag_h))),
         )
 
+    def physical_battery(self, slide_c: float) -> VirtualBattery:
+        """Every load off, or every load on, until all are `slide_c` beyond an edge of the deadband.
+
+        Lockouts are ignored, a thermal mass follows the air at once, and heat is valued as backup
+        heat wherever some is needed. Each of these favours the fleet, so this is a bound.
+        """
+        load, backup_c = self._load, np.maximum(self._backup_c, _TINY)
+        backup_kw = np.clip(self._on_c / backup_c, 0, 1) * self._backup_kw
+        power_kw = self._duty * self._running_kw * (self._strain_c >= 0) + backup_kw
+        kw_per_c = np.where(
+            backup_kw > 0, self._backup_kw / backup_c, self._running_kw / self._pull_c
+        )
+        energy_h = self._total(self._inertia * self._tick_h * kw_per_c * (load.edge_c + slide_c))
+        return VirtualBattery(
+            self.times_h,
+            shed=self._total(power_kw),
+            absorb=self._total(self._running_kw + self._backup_kw - power_kw),
+            shed_h=energy_h,
+            absorb_h=energy_h,
+            leak_per_h=float(np.mean(self._leak / self._inertia)) / self._tick_h,
+        )
+
     def _total(self, per_load: Floats) -> Floats:
         """In shares of the nameplate, from the start of the run."""
         return np.asarray(per_load[self._is_kept].sum(axis=1) / self._total_kw)

@@ -105,6 +105,9 @@ class TclModel(LoadModel):
         parts = ideal.rooms() / np.maximum(steady._ideal_thermostats().rooms(), _NEGLIGIBLE)
         return self._with_allowance(_scaled(steady.battery(zetas), ideal.times_h, parts), ideal)
 
+    def physical_battery(self, slide_c: float) -> VirtualBattery:
+        return self._ideal_thermostats().physical_battery(slide_c)
+
     def _on_design_day(self) -> Self:
         physics = self.physics.on_design_day()
         return replace(self, load=replace(self.load, physics=physics, variety=None, allowance_c=0))

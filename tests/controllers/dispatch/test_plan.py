@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from controllers.adequacy import NormalCapacity, outage_table
 from controllers.dispatch.battery import real_battery, steady_battery
-from controllers.dispatch.hindsight import Record, least, smallest_battery
+from controllers.dispatch.hindsight import GridRecord, least, smallest_battery
 from controllers.dispatch.plan import Account, Outlook, least_cost, smoothest
 from controllers.dispatch.program import Program
 
@@ -23,12 +23,12 @@ NONE = np.zeros_like(HOURS)
 
 def record(need, relief=NONE, **changes):
     limits = {"lowest": 0, "highest": math.inf, "ramp_per_h": math.inf}
-    flows = {"curtailed": NONE, "spillable": NONE, "left_over": NONE}
-    return Record(STEP_H, need, relief, **flows | limits | changes)
+    flows = {"curtailed": NONE, "spillable": NONE, "imbalance": NONE}
+    return GridRecord(STEP_H, need, relief, **flows | limits | changes)
 
 
 def best(figure, some_record, battery):
-    return least(figure, some_record, [battery.at(HOURS)], [NONE])
+    return least(figure, some_record, [battery.at(HOURS)])
 
 
 def planned(need, battery, discharged_h=0, **changes):
