@@ -275,7 +275,7 @@ def view(
     browser: Annotated[bool, Option("--open/--no-open", help="Open the page in a browser.")] = True,
 ) -> None:
     """Watch a fleet step by step in a browser, until Ctrl-C."""
-    from simulator.studies.live.serving import serve
+    from simulator.studies.live import serve
     from simulator.studies.live.watch import subject_of
 
     def announce(address: str) -> None:

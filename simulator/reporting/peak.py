@@ -62,7 +62,9 @@ def _why_nothing(data: RunData, hour: PeakHour) -> Iterator[str]:
         rows = fleet_rows(data.timeseries, data, name)
         rows = rows[rows["time"].between(start, start + pd.Timedelta(hours=1))]
         draw_mw = rows["alone_mw" if "alone_mw" in rows else "baseline_mw"].mean()
-        behind = fleets[name].get("service_alone", {}).get("unmet_c", {}).get("mean", 0)
+        alone = fleets[name].get("service_alone", {})
+        # Only the first is the weather's doing, and only the second is on the side that is served.
+        behind = min(alone.get(k, {}).get("mean", 0) for k in ("weather_excursion_c", "unmet_c"))
         if draw_mw < _IDLE * fleets[name]["nameplate_mw"]:
             yield f"The {title} were nearly idle then, so they had little to shed."
         elif hour["relief_mw"][name] < _NOTHING * draw_mw and behind > _OVERPOWERED_C:

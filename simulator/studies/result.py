@@ -18,15 +18,51 @@ if TYPE_CHECKING:
 
 
 class Result(RunData):
-    """Dataframes, a summary, and plots. Each plot draws on `ax`, or a new figure, and returns it.
+    """The tables, summary and plots of one run. Printing it gives the findings in words.
 
-    A `fleet` is given by name, and is by default the first.
+    Times are in UTC and power in MW. A delivery is positive when it relieves the grid. A fleet's
+    reference and deviation are changes in consumption, so they have the opposite sign. The manual's
+    page on results defines every column and key.
+
+    Each ``plot_`` method draws on the matplotlib axes `ax`, or on a new figure, and returns the
+    axes. A `fleet` is given by name, and is by default the first.
+
+    Attributes
+    ----------
+    timeseries : pandas.DataFrame
+        A row for each fleet and broadcast: its reference, power, mean field and ζ.
+    bands, balance, deliveries, weather : pandas.DataFrame
+        By tick: the need and its bands; the grid's accounts with and without control; what each
+        fleet and resource was asked and gave; and the outdoor temperature and sun.
+    loads : pandas.DataFrame
+        Each load's quality of service, beside that of the same load uncontrolled.
+    scores, flexibility : pandas.DataFrame
+        By fleet and hour: the PJM-style score, and the limits of the virtual battery.
+    summary : dict
+        The figures of the whole run, as in ``summary.json``.
+    scenario : dict
+        The scenario with every default filled in. Passing it to `run` repeats the run.
     """
 
     def save(
         self, folder: str | os.PathLike[str], *, csv: bool = False, overwrite: bool = False
     ) -> Path:
-        """Write the result's files and its report, all or none, and return the folder."""
+        """Write the result's files and its report, all or none.
+
+        Parameters
+        ----------
+        folder
+            It is made if it does not exist.
+        csv
+            Write each table as CSV, as well as Parquet.
+        overwrite
+            Replace an earlier result there. No other file is ever replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder. Open its ``report.html`` in a browser.
+        """
         path = user_path(folder)
         save_run(self, run_report(self), path, csv, overwrite)
         return path
@@ -50,7 +86,7 @@ class Result(RunData):
     def plot_service(
         self, column: str = "switches_per_day", fleet: str | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """The distribution of a column of `loads`, beside that of the fleet left alone."""
+        """The distribution of a column of `loads`, beside that of the fleet uncontrolled."""
         return self._plot(owners.plot_service, ax, fleet, column)
 
     def plot_scores(self, fleet: str | None = None, ax: "Axes | None" = None) -> "Axes":
@@ -95,5 +131,16 @@ class Result(RunData):
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Open what `Result.save` or the command `run` wrote."""
+    """Open what `Result.save` or the command `run` wrote, in this or any earlier release.
+
+    Parameters
+    ----------
+    folder
+        The one that holds ``summary.json``.
+
+    Returns
+    -------
+    Result
+        A table that the earlier release did not have is empty.
+    """
     return Result(**vars(load_run(user_path(folder))))

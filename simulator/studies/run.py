@@ -40,11 +40,27 @@ def run(
     prices, emissions
         Likewise: prices per MWh, and CO₂ in kg/MWh, unless the file or the scenario gives a unit.
     extensions
-        Your own loads, designs and laws.
+        Your own loads, designs, laws, dispatch rules and metrics.
     threads
         For large compiled fleets; by default one for each core. No result depends on it.
     progress
         Show a progress bar on standard error.
+
+    Returns
+    -------
+    Result
+        Its tables, summary and plots. Printing it gives the findings in words.
+
+    Raises
+    ------
+    InputError
+        If the scenario or a file cannot be used. The message names the key or the line.
+
+    Examples
+    --------
+    >>> result = run("wind_pools", {"signal.duration": "6h", "fleets.pools.count": 500})
+    >>> len(result.timeseries), result.summary["fleets"]["pools"]["nameplate_mw"]
+    (72, 0.5)
     """
     simulation = start(
         scenario,
@@ -71,7 +87,24 @@ def start(
     extensions: Extensions | None = None,
     threads: int | None = None,
 ) -> Simulation:
-    """Set a study up, to be advanced by `Simulation.step`. Arguments are as in `run`."""
+    """Set a study up, to be advanced one broadcast at a time by `Simulation.step`.
+
+    Parameters
+    ----------
+    scenario, overrides, signal, weather, prices, emissions, extensions, threads
+        As in `run`.
+
+    Returns
+    -------
+    Simulation
+        Before its first step.
+
+    Examples
+    --------
+    >>> simulation = start("wind_pools", {"fleets.pools.count": 500})
+    >>> simulation.step(reference_mw=-0.01)["pools"].reference_mw  # Consume 10 kW less.
+    -0.01
+    """
     return Simulation(
         prepare(scenario, overrides, signal, extensions, weather, prices, emissions), threads
     )

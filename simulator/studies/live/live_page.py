@@ -3,21 +3,16 @@
 import base64
 import threading
 
+import ipyvuetify
 import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
 from simulator.fleets.extensions import Extensions, known_designs, known_laws
 from simulator.reporting.words import number
-from simulator.studies.live import live_plots
-from simulator.studies.live.watch import Watch
+from simulator.studies.live.watch import LABELS, Watch, power_and_zeta, switching
 
-_CONTROLS: dict[str, dict[str, object]] = {
-    "count": {"type": "InputText", "label": "Loads, N"},
-    "gamma": {"type": "InputText", "label": "Sampling rate, γ"},
-    "design": {"type": "Select", "label": "Design", "values": [*known_designs(Extensions())]},
-    "feedback": {"type": "Select", "label": "Law", "values": [*known_laws(Extensions())]},
-}
+_CHOICES = {"design": known_designs(Extensions()), "feedback": known_laws(Extensions())}
 _TERMS = (
     "The authority broadcasts one number, ζ, to move power from its baseline by the reference. The "
     "mean field is its model of an infinite fleet under the same ζ. Power strays from that by "
@@ -33,7 +28,9 @@ _NARROW_SCREEN = """
   html, html.overflow-y-hidden { overflow-y: auto !important; }
   .v-app-bar, .v-overlay { display: none !important; }
   div:has(> main) { display: flex; flex-direction: column; height: auto !important; }
-  main { order: -1; z-index: 0; padding: 0 !important; height: auto !important; }
+  main { order: -1; z-index: auto; padding: 0 !important; height: auto !important; }
+  .in-sight { position: fixed !important; inset: auto 0 3rem; z-index: 9; }
+  .in-sight.v-alert { background: #fff !important; }
   .v-navigation-drawer {
     position: static !important; transform: none !important; z-index: 1 !important;
     visibility: visible !important; box-shadow: none !important;
@@ -53,13 +50,25 @@ _drawing = threading.Lock()  # Each browser tab has its own thread, and matplotl
 def Page() -> None:
     subject = Watch.subject
     watch = solara.use_reactive(solara.use_memo(Watch, []))
-    controls = {
-        key: {**control, "value": subject.settings[key]}
-        for key, control in _CONTROLS.items()
-        if key in subject.settings
+    # Widgets that are made once. Solara's own are set afresh at each step, which undoes typing.
+    boxes = solara.use_memo(
+        lambda: {
+            key: ipyvuetify.TextField(label=LABELS[key], v_model=text)
+            for key, text in subject.settings.items()
+            if key not in _CHOICES
+        },
+        [],
+    )
+    controls: dict[str, object] = {
+        key: {"type": "Select", "label": LABELS[key], "values": [*values]}
+        | {"value": subject.settings[key]}
+        for key, values in _CHOICES.items()
     }
+    controls["typed"] = lambda: {key: box.v_model for key, box in boxes.items()}
     solara.Style(_NARROW_SCREEN)
     solara.Title(subject.title)
+    with solara.Sidebar():
+        solara.Card("The fleet", children=list(boxes.values()))
     SolaraViz(watch, model_params=controls, name="demand-dispatch")
     _Plots(watch.value)
 
@@ -73,7 +82,7 @@ def _Plots(watch: Watch) -> None:
     with solara.Column(style="padding: 12px"):
         solara.Text(watch.subject.title, classes=["title"])
         if watch.error:
-            solara.Error(watch.error)
+            solara.Error(watch.error, classes=["in-sight"])
             return
         solara.Text(_caption(watch))
         if not frames:
@@ -81,11 +90,13 @@ def _Plots(watch: Watch) -> None:
             return
         clock = watch.fleet.design.table.broadcast_s, watch.study.inputs.signal.time_zone
         with solara.Div(style=_SIDE_BY_SIDE), _drawing:
-            _picture("Power and ζ", live_plots.power_and_zeta(frames, *clock))
+            _picture("Power and ζ", power_and_zeta(frames, *clock))
             if frames[0].running.size:
-                _picture("Loads switching", live_plots.switching(frames, *clock))
+                _picture("Loads switching", switching(frames, *clock))
             else:
                 solara.Text("This engine holds no single loads. Use compiled to see them switch.")
+        if watch.skipped:
+            solara.Text(f"The first {watch.skipped:,} broadcasts, which ask little, are not shown.")
         if not watch.running:
             solara.Text("The signal has ended.")
         solara.Text(_TERMS, classes=["caption"])
@@ -95,10 +106,11 @@ def _caption(watch: Watch) -> str:
     design = watch.fleet.design
     table, inputs = design.table, watch.study.inputs
     sources = {"signal": inputs.signal, "weather": inputs.surroundings.weather}
+    gamma = getattr(table, "gamma", None)
     made_up = [name for name, source in sources.items() if source and source.synthetic]
     return (
         f"{design.name}: {table.count:,} loads, {number(design.nameplate_mw)} MW if all on, "
-        f"design {table.design}, law {table.feedback}."
+        f"{f'γ = {number(gamma)}, ' if gamma else ''}design {table.design}, law {table.feedback}."
     ) + "".join(f" The {name} is synthetic." for name in made_up)
 
 

@@ -94,6 +94,9 @@ def test_it_plays_steps_resets_and_shows_a_bad_setting(server, browser, width):
     press("▶")
     sees_step(r"\d\d")
     expect(page.get_by_role("button", name="❚❚")).to_be_in_viewport()
+    page.get_by_label("Loads, N").clear()
+    page.get_by_label("Loads, N").press_sequentially("2500", delay=400)
+    assert page.get_by_label("Loads, N").input_value() == "2500"
     press("❚❚")
     sees("▶")
     assert page.get_by_alt_text("Power and ζ").get_attribute("src") != first
@@ -108,13 +111,16 @@ def test_it_plays_steps_resets_and_shows_a_bad_setting(server, browser, width):
 
     set_to("Sampling rate, γ", "7")
     sees("fleets.pools.gamma = 7 must be above 0 and at most 1")
+    expect(page.get_by_text("must be above 0").last).to_be_in_viewport()
     keep_picture("error")
+    set_to("Sampling rate, γ", "")
+    sees("is empty")
     set_to("Sampling rate, γ", "1/8")
-    set_to("Loads, N", "500")
+    set_to("Loads, N", "1,500")
     page.get_by_text("two_dof", exact=True).click()
     page.get_by_role("option", name="inverse").click()
     press("Reset")
-    sees("pools: 500 loads, 0.5 MW if all on, design ipd, law inverse")
+    sees("pools: 1,500 loads, 1.5 MW if all on, γ = 0.125, design ipd, law inverse")
     sees_step("0")
     assert not foreign
     if width == 375:  # The last test leaves it playing, and the server must stop all the same.

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.studies.live.live_plots import power_and_zeta, switching
-from simulator.studies.live.watch import LOADS_SHOWN, Watch, subject_of
+from simulator.studies.live.watch import LOADS_SHOWN, Watch, power_and_zeta, subject_of, switching
 
 
 @pytest.mark.parametrize("engine", ["agents", "compiled"])
@@ -32,3 +31,14 @@ def test_it_stops_at_the_end_of_the_signal_and_can_be_drawn(monkeypatch):
     assert watch.frames[-1].start == watch.study.inputs.signal.times[11]
     for draw in (power_and_zeta, switching):
         assert draw(watch.frames, 300, "Asia/Tokyo") != draw(watch.frames, 300, "UTC")
+
+
+def test_it_opens_just_before_the_reference_moves(monkeypatch):
+    subject = subject_of("wind_pools", {"fleets.*.engine": "mean_field"}, None)
+    monkeypatch.setattr(Watch, "subject", subject, raising=False)
+    watch = Watch(typed=lambda: {"count": "20,000"})
+    for _ in range(30):
+        watch.step()
+    assert (watch.skipped > 100, len(watch.frames)) == (True, 30)
+    peak_mw = watch.fleet.design.table.peak_share * 20
+    assert max(abs(frame.reading.reference_mw) for frame in watch.frames) > peak_mw / 4
