@@ -23,6 +23,7 @@ _SOONEST_H = 0.25  # No payback is faster, since the fleets' own laws take time.
 _USABLE = 2 / 3  # Of the storage's energy, the part that it gives at full power.
 _EXTREME_LASTS_S = 4 * HOUR_S  # A peak or a trough of net load.
 _LOOK_UP_EVERY_S = 60
+_RESIZE_BEYOND = 0.01
 _LEAST_TAPER_BROADCASTS = 2  # Any less, and one broadcast could carry storage past its limit.
 
 
@@ -57,7 +58,7 @@ class Storage:
         """How far its state of charge is below where it would be if left alone."""
         self.payback_mwh = 0.0
         """The same, had nothing leaked: all that it has delivered, less all that it has taken."""
-        self._tick_h = tick_h
+        self._rated, self._response, self._tick_h = battery, 1.0, tick_h
         self._kept, self._counted_h = map(float, battery.retention(tick_h))
         least_h = member.period * tick_h * (_LEAST_TAPER_BROADCASTS if battery.has_owners else 1)
         self.tapers_h = [max(each, least_h) for each in battery.tapers_h]
@@ -69,6 +70,12 @@ class Storage:
         self.shed_mw, self.absorb_mw = now.shed.item(), now.absorb.item()
         self.shed_mwh, self.absorb_mwh = now.shed_h.item(), now.absorb_h.item()
         self.size_mwh = (self.shed_mwh + self.absorb_mwh) / 2
+
+    def resize(self, response: float, time_h: float) -> None:
+        """Count on only that share of its rated limits: the loads that seem to answer."""
+        if abs(response - self._response) > _RESIZE_BEYOND:
+            self.battery, self._response = self._rated.scaled(response), response
+            self.look_up(time_h)
 
     def within_limits(self, asked_mw: float) -> float:
         low_mw = -(self.absorb_mwh + self.discharged_mwh) / self.tapers_h[1]
@@ -147,6 +154,8 @@ class Coordinated(DispatchRule):
     def requests(self, seen: Measurements) -> Mapping[str, float]:
         """Each member is asked in turn, for its part and for what those before it will miss."""
         bands_mw, ask = seen.bands_mw, seen.ask
+        for store in self.storage:
+            store.resize(seen.response.get(store.name, 1.0), self.tick * self.tick_h)
         need_mw = sum(bands_mw) + sum(each.secondary_mw for each in self.generators.values())
         reaches_mw = [each.reach_mw for each in self.generators.values()]
         lowest_mw, highest_mw = map(sum, zip(*reaches_mw, strict=True))

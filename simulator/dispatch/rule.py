@@ -186,6 +186,9 @@ class Measurements(NamedTuple):
     ask: Callable[[str, float], float]
     """Asks a member now, and returns what it is expected to deliver, so that a rule can pass the
     miss on to another. Each member can be asked once in a tick."""
+    response: Mapping[str, float]
+    """The share of each fleet that seems to answer, from its meter. It is 1 unless the fleet sets
+    `responding` or `opt_out_per_c_hour`."""
 
     @property
     def time(self) -> pd.Timestamp:

@@ -81,7 +81,8 @@ class BalancingAuthority(Fixture):
         self._need_mw, self._unasked = need_mw, set(self.grid.members)
         self.bands_mw[self._tick] = bands_mw = self.dispatch.split(need_mw)
         last = self._imbalance_mw, self._unexplained_mw, self._delivered_mw
-        seen = Measurements(self.grid, self._tick, need_mw, bands_mw, *last, self.ask)
+        response = {name: loop.response for name, loop in self.loops.items()}
+        seen = Measurements(self.grid, self._tick, need_mw, bands_mw, *last, self.ask, response)
         if not isinstance(requests := self.dispatch.requests(seen), dict | Mapping):
             raise self._faulty(f"must return MW by name, and returned {requests!r}.")
         for name, mw in requests.items():

@@ -10,6 +10,32 @@ from simulator.common.errors import InputError
 from simulator.fleets.design import FleetDesign
 
 _LEARNING_S = 1800  # Our assumption: slower than regulation, and faster than weather.
+# Our assumptions.
+_RESPONSE_MEMORY_S = 6 * 3600
+_PRIOR_SHARE, _PRIOR_S = 0.12, 1800  # A full response to so much of the baseline, for so long.
+_LEAST_RESPONSE = 0.05
+
+
+class ResponseEstimate:
+    """The share of a fleet that answers, from its measured deviation over the model's.
+
+    The reference serves as an instrumental variable. Least squares would be biased, since the law
+    moves the model to offset any error in the baseline.
+    """
+
+    def __init__(self, broadcast_s: float) -> None:
+        self._step_s, self._kept = broadcast_s, math.exp(-broadcast_s / _RESPONSE_MEMORY_S)
+        self._measured = self._predicted = 0.0
+        self.share = 1.0
+
+    def update(self, reference: float, predicted: float, measured: float, baseline: float) -> None:
+        """Take one interval. The first three are deviations from the model's baseline."""
+        self._measured = self._kept * self._measured + reference * measured * self._step_s
+        self._predicted = self._kept * self._predicted + reference * predicted * self._step_s
+        prior = (_PRIOR_SHARE * baseline) ** 2 * _PRIOR_S
+        if self._predicted > 0:
+            share = (self._measured + prior) / (self._predicted + prior)
+            self.share = min(max(share, _LEAST_RESPONSE), 1.0)
 
 
 class ControlLoop:
@@ -42,6 +68,9 @@ class ControlLoop:
         self._filter = _power_filter(known, model)
         self._residual = self._learnt = self._drift = self._last_zeta = self._missed = 0.0
         self._readings = 0
+        may_not_answer = any(each.review_steps or not each.responds for each in design.cohorts)
+        self._response = ResponseEstimate(table.broadcast_s) if may_not_answer else None
+        self._references = np.zeros(rows + table.delay_steps)
         self._delay, self._age = table.delay_steps, 1 + table.meter_delay_steps
         self._drifts = DriftPredictor(self._age + self._delay)
         for row in range(self._delay):  # Until the first ζ arrives, the loads are left alone.
@@ -57,7 +86,10 @@ class ControlLoop:
         if read_row >= 0:
             predicted, baseline = self.prediction.item(read_row), self.model_baseline.item(read_row)
         if reading is not None and read_row >= 0:
-            self._learn(reading - predicted)
+            if self._response:
+                asked = self._references.item(read_row)
+                self._response.update(asked, predicted - baseline, reading - baseline, baseline)
+            self._learn(reading - predicted, (self.response - 1) * (predicted - baseline))
             self.estimate[read_row] = predicted + self._residual
         seen = Observation(
             reference=reference / self.scale,
@@ -75,6 +107,7 @@ class ControlLoop:
         if forced is not None:
             zeta, self.is_steered[row] = forced, False
         self._note(row, zeta)
+        self._references[row + self._delay] = reference
         self._missed = self.model.power - self.model_baseline.item(row + self._delay) / self.scale
         self._missed -= wanted
         return zeta
@@ -93,13 +126,21 @@ class ControlLoop:
         row = self.rows_done - 1
         return float(self.prediction.item(row) + self._residual - self.baseline.item(row))
 
-    def _learn(self, residual: float) -> None:
-        """A learnt baseline takes up the slow part of the model's error, and the law the rest."""
+    @property
+    def response(self) -> float:
+        """The share of its model's response that the fleet has been giving."""
+        return self._response.share if self._response else 1.0
+
+    def _learn(self, residual: float, unanswered: float) -> None:
+        """A learnt baseline takes up the slow part of the model's error, and the law the rest.
+
+        `unanswered` is the part of the error that comes from loads which do not answer.
+        """
         table = self.design.table
         self._readings += 1
         if is_learning := table.baseline == "learnt":  # At first it is the mean of the readings.
             weight = max(-math.expm1(-table.broadcast_s / _LEARNING_S), 1 / self._readings)
-            self._learnt += weight * (residual - self._learnt)
+            self._learnt += weight * (residual - unanswered - self._learnt)
         if self._filter:  # It expects only sampling noise, and would take a lasting error for that.
             residual = self._learnt + self._filter.update(residual - self._learnt)
         self._residual = residual

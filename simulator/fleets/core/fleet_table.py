@@ -434,7 +434,7 @@ class Fleet(Table):
             raise ValueError("takes either share or peak_share, not both")
         if (delay := self.delay_steps + self.meter_delay_steps) > 100:
             raise ValueError(f"has delays of {delay} broadcasts in all; at most 100 are allowed")
-        if self.engine in ("counts", "mean_field") and self.has_guards:
+        if self.engine in ("counts", "mean_field") and self.has_guards and not self.physics_steps:
             raise ValueError(
                 f'engine = "{self.engine}" keeps no history for single loads, so it cannot enforce '
                 'guards. Use engine = "compiled", with `simulated` if the fleet is huge'

@@ -13,6 +13,7 @@ import numpy as np
 
 from simulator.common.arrays import Floats
 from simulator.common.fields import HOUR_S
+from simulator.fleets.core.instructions import ROW_LANES
 from simulator.fleets.tcl import transport
 from simulator.fleets.tcl.physics import (
     BACKUP_SPAN_C,
@@ -23,7 +24,6 @@ from simulator.fleets.tcl.physics import (
     about_setpoint,
     pace,
 )
-from simulator.fleets.tcl.row_arithmetic import LANES
 from simulator.fleets.tcl.transport import (
     FIRST_SLOT,
     NOTE_TYPE,
@@ -60,7 +60,7 @@ class Density:
 
         slots = max(lockout_ticks) and (max(lockout_ticks) + ticks - 2) // ticks + 1
         rows = len(classes), 2 * cells.centre.size
-        held = np.zeros((*rows, FIRST_SLOT + -(-slots // LANES) * LANES))
+        held = np.zeros((*rows, FIRST_SLOT + -(-slots // ROW_LANES) * ROW_LANES))
         notes, paths = np.zeros(rows, NOTE_TYPE), np.zeros((*rows, 2), PATH_TYPE)
         self.sheets = Sheets(held, held.copy(), notes, paths, np.zeros(len(classes)))
         self._now = Conditions()

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from simulator.common.arrays import Floats, Integers
 from simulator.common.compiling import inlined, kernel
+from simulator.fleets.core.instructions import ROW_LANES, add_row, dot_rows, set_row
 from simulator.fleets.tcl import physics
 from simulator.fleets.tcl.physics import LATTICE_POINTS, Conditions, ThermalPhysics, Traits
-from simulator.fleets.tcl.row_arithmetic import LANES, add_row, dot_rows, set_row
 
 pace = inlined(physics.pace)
 about_setpoint = inlined(physics.about_setpoint)
@@ -217,7 +217,7 @@ def _land(path: Any, cells: Cells, cell: int, on: int, end: float, variance: flo
     )
 
 
-FIRST_SLOT = -(-LATTICE_POINTS // LANES) * LANES
+FIRST_SLOT = -(-LATTICE_POINTS // ROW_LANES) * ROW_LANES
 """The column of the locked loads that the coming broadcast frees."""
 
 NOTE_TYPE = np.dtype(

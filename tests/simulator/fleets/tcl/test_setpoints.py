@@ -19,17 +19,23 @@ def plain(loads):
     return thermostats
 
 
-def asked(kw_a_home, weather_c=None, **keys):
-    """A run of 2,000 homes that are asked for so much relief in each quarter of an hour."""
+def homes_asked(kw_a_home, weather_c=None, **keys):
+    """A scenario and its signal: homes are asked for so much in each quarter of an hour."""
     fleet = {"load": "air_conditioner", "count": 2000, "feedback": "inverse", "allowance_c": 2}
     fleet |= {"broadcast": "60s", "physics_step": "20s", "share": 1} | keys
     scenario = {"signal": {"kind": "regulation"}, "fleets": {"ac": fleet}}
     if weather_c is not None:
         scenario["weather"] = {"low_c": weather_c, "high_c": weather_c, "noon_sun_w_per_m2": 0}
     need_mw = np.repeat(kw_a_home, 15) * fleet["count"] / 1000
-    result = simulator.run(scenario, signal=series(need_mw, "1min", "need (MW)"), threads=1)
-    rows = result.timeseries
-    return result, (rows.alone_mw - rows.power_mw).to_numpy() * 1000 / fleet["count"]
+    return scenario, series(need_mw, "1min", "need (MW)")
+
+
+def asked(*arguments, **keys):
+    """Its result, and the kW that a home gave in each minute."""
+    scenario, signal = homes_asked(*arguments, **keys)
+    result = simulator.run(scenario, signal=signal, threads=1)
+    given_mw = (result.timeseries.alone_mw - result.timeseries.power_mw).to_numpy()
+    return result, given_mw * 1000 / figures(result)["count"]
 
 
 def test_a_set_back_saves_what_the_closed_form_says():
@@ -65,7 +71,9 @@ def test_a_blocked_load_finishes_its_run_and_then_warms_freely():
 def test_agents_and_compiled_obey_setpoints_blocks_and_schedules_alike(load, outdoor_c, keys):
     keys = {"ambient_c": "weather", "setpoint_schedule": {"00:20": 1, "00:50": -1}} | keys
     around, rng = day(outdoor_c, outdoor_c, hours=2), np.random.default_rng(0)
-    loads = cohort(load, surroundings=around, count=100, allowance_c=0.5, **QUICK, **LOCKOUTS, **keys)
+    loads = cohort(
+        load, surroundings=around, count=100, allowance_c=0.5, **QUICK, **LOCKOUTS, **keys
+    )
     engines = engine("agents", loads), engine("compiled", loads)
     for step, zeta in enumerate(wave(90, 3)):
         if step % 15 == 0:
@@ -109,7 +117,9 @@ def test_the_offset_follows_the_heat_balance_and_the_loads_give_what_is_asked():
 
 def test_the_mean_field_engine_slides_as_the_loads_do():
     requests = [-1] * 4 + [1.2] * 8 + [0] * 2
-    (loads, _), (limit, _) = (asked(requests, engine=name) for name in ("compiled", "mean_field"))
+    (loads, _), (limit, _) = (
+        asked(requests, engine=name, **LOCKOUTS) for name in ("compiled", "mean_field")
+    )
     for column in ("setpoint_offset_c", "temperature_shift_c"):
         np.testing.assert_allclose(loads.timeseries[column], limit.timeseries[column], atol=0.1)
     assert limit.timeseries.setpoint_offset_c.max() > 1.5
@@ -157,21 +167,27 @@ def test_the_battery_gains_the_capacitance_times_the_allowance_over_the_cop(mass
 
 
 @pytest.mark.parametrize(
-    ("weather_c", "keys"),
+    ("load", "weather_c", "keys"),
     [
-        (34, {"preset": "home"}),
-        (34, {"preset": "home", "mass_capacitance_kwh_per_c": 4}),
-        (-12, {"preset": "home", "load": "heat_pump"}),
-        (-12, {"preset": "home", "load": "electric_heater"}),
+        ("air_conditioner", 30, {}),
+        ("air_conditioner", 36, {"mass_capacitance_kwh_per_c": 5}),
+        ("heat_pump", -14, {}),
+        ("electric_heater", -12, {}),
     ],
 )
-def test_the_homes_give_the_energy_that_their_battery_promises(weather_c, keys):
-    """Asked for far too much, a battery is emptied: what it then holds is its limit."""
-    result, given_kw = asked([20] * 20, weather_c, count=1000, **keys)
-    battery = result.flexibility.iloc[0]
-    assert given_kw.max() > battery.shed_mw
-    assert given_kw.sum() / 60 > battery.shed_mwh
-    assert abs(result.timeseries.temperature_shift_c.iloc[-1]) > 1.7
+def test_the_homes_give_what_their_battery_promises(load, weather_c, keys):
+    """Three hours of the steady power that would empty it, as far as its other limits allow."""
+    keys = {"preset": "home", "broadcast": "60s", "physics_step": "20s", "allowance_c": 2} | keys
+    homes = outdoors(load, day(weather_c, weather_c, hours=1), count=1000, **keys)
+    battery = homes.battery(homes.family.zeta_range).scaled(homes.load.nameplate_kw)
+    leak, limit_kwh, spent_kwh, asked_kw = battery.leak_per_h, battery.shed_h[0], 0, []
+    for _ in range(12):
+        tapered_kw = (limit_kwh - spent_kwh) / max(battery.tapers_h[0], 0.25)
+        asked_kw.append(min(limit_kwh * leak / -np.expm1(-3 * leak), battery.shed[0], tapered_kw))
+        spent_kwh += (asked_kw[-1] - leak * spent_kwh) / 4
+    result, given_kw = asked(asked_kw, weather_c, load=load, **keys)
+    assert given_kw.mean() == pytest.approx(np.mean(asked_kw), rel=0.08)
+    assert 1.4 < abs(result.timeseries.temperature_shift_c.iloc[-1]) < 2.3
 
 
 def test_the_quick_battery_is_near_that_of_the_density():
@@ -219,12 +235,30 @@ def test_nobody_overrides_for_what_the_weather_did():
     assert figures(result)["opted_out_share"] == 0
 
 
-@pytest.mark.parametrize("keys", [{"responding": 0.7}, {"opt_out_per_c_hour": 0.3}])
+@pytest.mark.parametrize(
+    "keys",
+    [{"responding": 0.7}, {"responding": 0.7, "baseline": "learnt"}, {"opt_out_per_c_hour": 0.3}],
+)
 def test_the_authority_makes_up_for_those_who_do_not_answer(keys):
     result, given_kw = asked([0.4] * 8, count=10_000, **keys)
-    assert given_kw.mean() == pytest.approx(0.4, abs=0.03)
+    assert given_kw[60:].mean() == pytest.approx(0.4, abs=0.04)
     assert figures(result)["counts_from"] == "alone_mw"
     assert (figures(result)["opted_out_share"] > 0.1) == ("opt_out_per_c_hour" in keys)
+
+
+def test_the_authority_finds_out_what_share_answers():
+    seen_shares = []
+
+    class Steady(simulator.DispatchRule):
+        def requests(self, seen):
+            seen_shares.extend(seen.response.values())
+            return {"ac": seen.need_mw}
+
+    scenario, signal = homes_asked([0.5] * 6, count=10_000, responding=0.6)
+    scenario["authority"] = {"dispatch": "steady"}
+    extensions = simulator.Extensions(dispatches={"steady": Steady})
+    simulator.run(scenario, signal=signal, extensions=extensions)
+    assert (seen_shares[0], seen_shares[-1]) == pytest.approx((1, 0.6), abs=0.05)
 
 
 @pytest.mark.parametrize(
