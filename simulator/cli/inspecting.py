@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from simulator.cli import options, terminal
 from simulator.common.errors import InputError
-from simulator.common.paths import user_path
+from simulator.common.text import user_path
 from simulator.results.folder import SUMMARY, Earlier, check_folder, save_files
 from simulator.scenario.toml_files import bundled_scenarios, find_scenario, native_path
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from simulator.cli import terminal
-from simulator.common.paths import user_path
+from simulator.common.text import user_path
 from simulator.results.folder import TakenError, fresh_folder
 from simulator.scenario.overrides import parse_assignment, parse_value
 

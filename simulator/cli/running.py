@@ -12,7 +12,7 @@ from typer import Exit, Option
 
 from simulator.cli import options, terminal
 from simulator.common.errors import InputError
-from simulator.common.paths import user_path
+from simulator.common.text import user_path
 from simulator.results.folder import check_folder
 from simulator.scenario.overrides import parse_assignment, parse_values
 

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from simulator.cli import options, terminal
-from simulator.common.paths import user_path
+from simulator.common.text import user_path
 from simulator.results.folder import Earlier, check_folder, save_files
 
 

@@ -35,8 +35,9 @@ class PortableModel(mesa.Model):  # type: ignore[misc]
         A model and its agents refer to one another, so their arrays would otherwise wait for a
         full garbage collection, which can be dozens of runs away.
         """
-        for holder in (*self.agents, self):
-            vars(holder).clear()
+        for agent in list(self.agents):
+            agent.__dict__.clear()
+        self.__dict__.clear()
 
     def _do_step(self) -> None:
         """Mesa 3.5 schedules a step when the last returns, so one that raised would be the last."""

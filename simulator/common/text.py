@@ -1,7 +1,9 @@
-"""Bytes to text, in whichever encoding an editor or a spreadsheet saved them."""
+"""Users' files: their paths, and their text in whichever encoding it was saved."""
 
 import codecs
+import os
 import re
+from pathlib import Path
 
 from simulator.common.errors import InputError
 
@@ -85,3 +87,17 @@ def _is_utf8(data: bytes) -> bool:
         return all(codecs.iterdecode(pieces, "utf-8"))
     except UnicodeError:
         return False
+
+
+def user_path(given: str | os.PathLike[str]) -> Path:
+    """With a leading ``~`` spelt out."""
+    text = os.fspath(given)
+    if "\0" in text:
+        raise InputError(f"{text!r} is not a path.")
+    try:
+        return Path(text).expanduser()
+    except RuntimeError:
+        raise InputError(
+            f"{text} begins with the home folder of a user who is not known here. For a name "
+            "that begins with ~, give the whole path."
+        ) from None

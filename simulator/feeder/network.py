@@ -21,8 +21,7 @@ from power_grid_model.validation import validate_input_data
 
 from simulator.common.arrays import Floats, Integers
 from simulator.common.errors import InputError
-from simulator.common.paths import user_path
-from simulator.common.text import decode_text
+from simulator.common.text import decode_text, user_path
 from simulator.signals.tables import read_bytes
 
 Dataset = dict[Any, Any]

@@ -13,11 +13,11 @@ from controllers.prediction import ReferencePredictor
 from simulator.common.arrays import clip
 from simulator.common.errors import InputError, suggest
 from simulator.dispatch.rule import KnownGrid, Measurements, Member
+from simulator.fleets.tcl.rival_link import RivalLink
 from simulator.grid.control_loop import ControlLoop
 from simulator.grid.fleet_agent import FleetAgent
 from simulator.grid.programme import Programme, schedule
 from simulator.grid.resources import Fixture, GeneratorAgent, ResourceAgent
-from simulator.grid.rival_link import RivalLink
 from simulator.grid.setup import GridSetup
 from simulator.grid.tripping import Tripping
 
@@ -39,7 +39,7 @@ class BalancingAuthority(Fixture):
         self.grid = grid = _known_grid(setup, resources)
         self.loops = {name: ControlLoop(f.design, f.power.size) for name, f in fleets.items()}
         self.links = {
-            name: RivalLink(fleet, rival)
+            name: RivalLink(fleet.design, fleet.engines, rival)
             for name, fleet in fleets.items()
             if (rival := fleet.design.rival)
         }

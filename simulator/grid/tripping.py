@@ -11,7 +11,7 @@ import numpy as np
 from controllers import MeanField, MixedMeanField
 from simulator.common.arrays import Floats, clip
 from simulator.fleets.core.engines import MeanFieldEngine
-from simulator.fleets.core.relays import Cut, Interval, Relays
+from simulator.fleets.core.relays import Cut, RelayInterval, Relays
 from simulator.grid.control_loop import ControlLoop
 from simulator.grid.fleet_agent import FleetAgent
 from simulator.grid.setup import Clock
@@ -50,7 +50,7 @@ class Tripping:
             for part, member in _members(loop.model)
         ]
         self._noise_scale = math.sqrt(table.simulated_count / design.noise_count)
-        self._interval = Interval(self.relays.is_open, was_held=self.relays.is_open)
+        self._interval = RelayInterval(self.relays.is_open, was_held=self.relays.is_open)
         self._is_stirred, self._calm_reference = False, 0.0
         self._tick_cut_mw = np.zeros(clock.ticks)
         self.row_cut_mw, self.modelled_row_cut_mw = np.zeros((2, fleet.power.size))
@@ -117,7 +117,7 @@ class Tripping:
             ended = self._interval
             for _, cut in (*self._real, *self._modelled):
                 cut.settle(ended)
-            self._interval = Interval(ended.is_open, was_held=ended.stays_held)
+            self._interval = RelayInterval(ended.is_open, was_held=ended.stays_held)
             self._is_stirred = bool(ended.stays_held.any())
 
     def untripped(self, reference: float, reading: float | None) -> tuple[float, float | None]:

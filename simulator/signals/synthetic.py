@@ -12,8 +12,8 @@ import pandas as pd
 import scipy
 from scipy.special import expit
 
+from controllers.compiling import deferred_kernel
 from simulator.common.arrays import Floats
-from simulator.common.compiling import deferred_kernel
 from simulator.common.errors import InputError
 from simulator.common.fields import DAY_S, HOUR_S, format_duration
 from simulator.signals.settings import Kind, SignalSettings, find_zone, resolve_moment

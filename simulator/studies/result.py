@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simulator.common.paths import user_path
+from simulator.common.text import user_path
 from simulator.reporting import balance, frequency, owners, style, tracking
 from simulator.reporting import feeder as feeder_plots
 from simulator.reporting.page import answer_html

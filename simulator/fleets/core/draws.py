@@ -13,8 +13,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from controllers.compiling import in_place, inlined, kernel
 from simulator.common.arrays import Floats
-from simulator.common.compiling import in_place, inlined, kernel
 
 Words = NDArray[np.uint64]
 

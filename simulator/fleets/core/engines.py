@@ -273,11 +273,11 @@ class Agents(IndividualLoads):
         return len(self._broadcast.removed) / self.cohort.count
 
     def powers_kw(self, loads: slice = slice(None)) -> Floats:
-        return np.where(self._is_removed(loads), 0.0, super().powers_kw(loads))
+        return np.where(self.is_removed(loads), 0.0, super().powers_kw(loads))
 
     def service(self, loads: slice) -> Columns:
         """A removed load has no record."""
-        is_gone = self._is_removed(loads)
+        is_gone = self.is_removed(loads)
         return {
             key: np.where(is_gone, np.nan, each) for key, each in super().service(loads).items()
         }
@@ -288,7 +288,7 @@ class Agents(IndividualLoads):
             return np.array([load.on_ticks(tick) for load in self.loads[loads]], np.int32)
         return np.array([getattr(load, name) for load in self.loads[loads]])
 
-    def _is_removed(self, loads: slice) -> np.ndarray:
+    def is_removed(self, loads: slice) -> np.ndarray:
         return np.isin(np.arange(self.cohort.count)[loads], list(self.removed))
 
     def _step_loads(self) -> None:

@@ -81,6 +81,9 @@ class LoadModel(ABC):
     fleet: str = ""
     responds: bool = True
 
+    def __post_init__(self) -> None:  # noqa: B027
+        """A subclass may check its `load` here, and raise `controllers.DesignError`."""
+
     @abstractmethod
     def mean_field(self) -> MeanField:
         """A new model of infinitely many such loads, as the run begins."""

@@ -67,7 +67,7 @@ class Relays:
 
 
 @dataclass(eq=False)
-class Interval:
+class RelayInterval:
     """What the relays have done since the last broadcast. Each array is by setting."""
 
     is_open: Flags
@@ -90,11 +90,11 @@ class Cut(ABC):
     """For one class of loads. Powers are in shares of its nameplate."""
 
     @abstractmethod
-    def power(self, interval: Interval) -> float:
+    def power(self, interval: RelayInterval) -> float:
         """What the relays withhold at this moment."""
 
     @abstractmethod
-    def settle(self, interval: Interval) -> None:
+    def settle(self, interval: RelayInterval) -> None:
         """Tell the loads what happened in the interval that has ended."""
 
 
@@ -110,14 +110,14 @@ class LoadCut(Cut):
         """Each load's power, or 0 if a promise to its owner keeps it running."""
 
     @abstractmethod
-    def stop(self, interval: Interval) -> Flags:
+    def stop(self, interval: RelayInterval) -> Flags:
         """Pass the interval on to the loads. Returns which of them it stopped."""
 
-    def acting(self, interval: Interval) -> Flags:
+    def acting(self, interval: RelayInterval) -> Flags:
         """The relays whose effect the engine has not allowed for."""
         return interval.is_open
 
-    def power(self, interval: Interval) -> float:
+    def power(self, interval: RelayInterval) -> float:
         engine, acting = self._engine, self.acting(interval)
         if not acting.any():
             return 0.0
@@ -129,6 +129,6 @@ class LoadCut(Cut):
             self._summed_at = engine.steps_done
         return float(self._by_setting @ acting)
 
-    def settle(self, interval: Interval) -> None:
+    def settle(self, interval: RelayInterval) -> None:
         if (stopped := self.stop(interval)).any():
             self._engine.note_trips(stopped & interval.has_tripped[self._settings])

@@ -11,8 +11,8 @@ import mesa
 import numpy as np
 from numpy.typing import NDArray
 
+from controllers.compiling import inlined, kernel
 from simulator.common.arrays import Floats, Integers
-from simulator.common.compiling import inlined, kernel
 from simulator.common.fields import DAY_S, HOUR_S
 from simulator.fleets.core.draws import Purpose, word
 from simulator.fleets.core.engines import Agents, Broadcast, Columns, IndividualLoads, Load
@@ -235,7 +235,7 @@ class CompiledCars(Cars):
         return wholes / (WHOLE * cohort.count)
 
     def powers_kw(self, loads: slice = slice(None)) -> Floats:
-        return self.field("share", loads) * (self.cohort.load.nameplate_kw / WHOLE)
+        return np.asarray(self.field("share", loads) * (self.cohort.load.nameplate_kw / WHOLE))
 
     def field(self, name: str, loads: slice) -> np.ndarray:
         return self._cars[name][loads].copy()

@@ -7,15 +7,15 @@ import mesa
 import numpy as np
 
 from controllers import MeanField
+from controllers.compiling import kernel
 from controllers.dispatch.battery import VirtualBattery
 from simulator.common.arrays import Floats, Integers
-from simulator.common.compiling import kernel
 from simulator.common.fields import DAY_S, HOUR_S
 from simulator.fleets.core.draws import Purpose
 from simulator.fleets.core.engines import Engine
 from simulator.fleets.core.fleet_table import LoadClass
 from simulator.fleets.core.model import LoadModel
-from simulator.fleets.core.relays import Cut, Flags, Interval, LoadCut
+from simulator.fleets.core.relays import Cut, Flags, LoadCut, RelayInterval
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.ev.engines import Arrivals, CarAgents, Cars, CompiledCars
 from simulator.fleets.ev.timetable import WHOLE, ZETA_RANGE, ChargingRule, Timetable
@@ -261,7 +261,7 @@ class CarCut(LoadCut):
         share, slack = (self._engine.field(name, slice(None)) for name in ("share", "slack"))
         return np.asarray(share * (slack > 0) / WHOLE)
 
-    def stop(self, interval: Interval) -> Flags:
+    def stop(self, interval: RelayInterval) -> Flags:
         lost = interval.open_share[self._settings] * self.stoppable()
         self._engine.make_up(lost)
         return lost > 0
@@ -271,8 +271,8 @@ class BacklogCut(Cut):
     def __init__(self, mean_field: CarMeanField) -> None:
         self._backlog = mean_field.backlog
 
-    def power(self, interval: Interval) -> float:
+    def power(self, interval: RelayInterval) -> float:
         return self._backlog.stoppable * float(interval.is_open.mean())
 
-    def settle(self, interval: Interval) -> None:
+    def settle(self, interval: RelayInterval) -> None:
         self._backlog.make_up(float(interval.open_share.mean()))

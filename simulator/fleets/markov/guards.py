@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers import Family, NominalModel, autocovariance
+from controllers.compiling import in_place, kernel
 from simulator.common.arrays import Floats, Integers
-from simulator.common.compiling import in_place, kernel
 from simulator.fleets.core.draws import fill_words
 from simulator.fleets.core.fleet_table import ChainGuards, LoadClass
 from simulator.fleets.markov.kernel import (
@@ -280,7 +280,7 @@ def _replay(guards: Guarded, mode: Integers, paths: Integers, ends: Integers, st
 
 def modes_of(model: NominalModel) -> Bytes:
     """For each state, 0 if it has the lowest power and so counts as off, and otherwise 1."""
-    return (model.power > model.power.min()).astype(np.uint8)
+    return np.asarray(model.power > model.power.min(), np.uint8)
 
 
 @dataclass(frozen=True, eq=False)

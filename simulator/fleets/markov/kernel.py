@@ -12,8 +12,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
+from controllers.compiling import in_place, inlined, kernel
 from simulator.common.arrays import Floats, Integers
-from simulator.common.compiling import in_place, inlined, kernel
 from simulator.fleets.core.draws import Words, fill_words, with_detail
 from simulator.fleets.core.instructions import LANES, SHELF, age_lanes
 

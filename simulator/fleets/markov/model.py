@@ -31,7 +31,7 @@ from simulator.fleets.core.engines import (
 from simulator.fleets.core.fleet_table import ChainGuards
 from simulator.fleets.core.instructions import LANES, MOST_STATES, can_age_lanes
 from simulator.fleets.core.model import LoadModel
-from simulator.fleets.core.relays import SETTINGS, Cut, Flags, Interval, LoadCut, settings_of
+from simulator.fleets.core.relays import SETTINGS, Cut, Flags, LoadCut, RelayInterval, settings_of
 from simulator.fleets.core.threads import Threads, Work
 from simulator.fleets.markov.guards import (
     WINDOW_FIELDS,
@@ -383,7 +383,7 @@ class ChainCut(LoadCut):
             shares *= engine.field("on_steps_in_window", slice(None)) > load.guards.fewest_on_steps
         return shares
 
-    def stop(self, interval: Interval) -> Flags:
+    def stop(self, interval: RelayInterval) -> Flags:
         """Its guard counts the whole step as not run."""
         engine, guards = self._engine, self._engine.cohort.load.guards
         lost = interval.open_share[self._settings] * (self.stoppable() > 0)
@@ -401,7 +401,7 @@ class StandInCut(Cut):
         self._settings = settings_of(Draws(0, ""), self._stand_ins.states.size)
         self._summed_at = -1
 
-    def power(self, interval: Interval) -> float:
+    def power(self, interval: RelayInterval) -> float:
         stand_ins = self._stand_ins
         if self._summed_at != stand_ins.steps_done:
             stoppable = np.bincount(self._settings, stand_ins.may_stop(), SETTINGS)
@@ -409,7 +409,7 @@ class StandInCut(Cut):
             self._summed_at = stand_ins.steps_done
         return self._mean_field.power * float(self._shares @ interval.is_open)
 
-    def settle(self, interval: Interval) -> None:
+    def settle(self, interval: RelayInterval) -> None:
         stopped = self._stand_ins.may_stop() & (interval.open_share > 0)[self._settings]
         self._stand_ins.strike_last_step(np.flatnonzero(stopped))
         self._summed_at = -1
@@ -421,7 +421,7 @@ class EvenCut(Cut):
     def __init__(self, loads: Engine | MeanField) -> None:
         self._loads = loads
 
-    def power(self, interval: Interval) -> float:
+    def power(self, interval: RelayInterval) -> float:
         if isinstance(self._loads, Engine):
             levels, counts = self._loads.power_histogram()
             power = float(levels @ counts / counts.sum())
@@ -429,5 +429,5 @@ class EvenCut(Cut):
             power = self._loads.power
         return power * float(interval.is_open.mean())
 
-    def settle(self, interval: Interval) -> None:
+    def settle(self, interval: RelayInterval) -> None:
         """The chain goes on as it would have."""

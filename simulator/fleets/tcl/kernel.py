@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from controllers.compiling import in_place, inlined, kernel
 from simulator.common.arrays import Floats, Integers
-from simulator.common.compiling import in_place, inlined, kernel
 from simulator.fleets.core.draws import NOISE_MEAN, Words, fill_words, word
 from simulator.fleets.core.instructions import greater, lesser
 from simulator.fleets.tcl.physics import LATTICE_POINTS, Conditions, Traits

@@ -15,7 +15,7 @@ from simulator.common.fields import HOUR_S
 from simulator.fleets.core.draws import Purpose
 from simulator.fleets.core.engines import Engine
 from simulator.fleets.core.model import LoadModel
-from simulator.fleets.core.relays import Cut, Flags, Interval, LoadCut
+from simulator.fleets.core.relays import Cut, Flags, LoadCut, RelayInterval
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.tcl.agents import ThermostatAgents
 from simulator.fleets.tcl.battery import IdealThermostats
@@ -37,6 +37,11 @@ class TclModel(LoadModel):
 
     has_steady_state = True
     load: TclClass
+
+    def __post_init__(self) -> None:
+        """A user's own table may give its `physics` in a plain `LoadClass`."""
+        if not isinstance(self.load, TclClass):
+            object.__setattr__(self, "load", TclClass(**vars(self.load)))
 
     @property
     def physics(self) -> ThermalPhysics:
@@ -201,10 +206,10 @@ class ThermostatCut(LoadCut):
         states, nameplate_kw = self._engine.states(), self._engine.cohort.load.nameplate_kw
         return np.asarray((states.on & states.safe) * (states.running_kw / nameplate_kw))
 
-    def acting(self, interval: Interval) -> Flags:
+    def acting(self, interval: RelayInterval) -> Flags:
         return interval.has_tripped
 
-    def stop(self, interval: Interval) -> Flags:
+    def stop(self, interval: RelayInterval) -> Flags:
         held = self._engine.commands.held
         held &= interval.stays_held[self._settings]
         if not interval.has_tripped.any():
@@ -223,7 +228,7 @@ class DensityCut(Cut):
         self._held_share = self._held_power = 0.0
         self._stoppable_power: float | None = None
 
-    def power(self, interval: Interval) -> float:
+    def power(self, interval: RelayInterval) -> float:
         held = self._held_share * self._free.power - self._held_power
         if not (tripping := self._tripping(interval)):
             return held
@@ -231,7 +236,7 @@ class DensityCut(Cut):
             self._stoppable_power = self._free.density.stoppable_power
         return held + tripping * (1 - self._held_share) * self._stoppable_power
 
-    def settle(self, interval: Interval) -> None:
+    def settle(self, interval: RelayInterval) -> None:
         density, held = self._free.density, self._held.shares
         caught = self._tripping(interval) * (1 - self._held_share)
         stopped, running_on = density.stopped()
@@ -245,7 +250,7 @@ class DensityCut(Cut):
         self._free.refill(free / (1 - self._held_share))
         self._advance_held()
 
-    def _tripping(self, interval: Interval) -> float:
+    def _tripping(self, interval: RelayInterval) -> float:
         """The share of the loads not yet held whose relays have opened."""
         return float(interval.has_tripped.sum() / max((~interval.was_held).sum(), 1))
 

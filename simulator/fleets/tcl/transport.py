@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from controllers.compiling import inlined, kernel
 from simulator.common.arrays import Floats, Integers
-from simulator.common.compiling import inlined, kernel
 from simulator.fleets.core.instructions import ROW_LANES, add_row, dot_rows, set_row
 from simulator.fleets.tcl import physics
 from simulator.fleets.tcl.physics import LATTICE_POINTS, Conditions, ThermalPhysics, Traits

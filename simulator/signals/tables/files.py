@@ -27,8 +27,7 @@ from python_calamine import CalamineWorkbook
 
 from simulator.common.arrays import Integers
 from simulator.common.errors import InputError
-from simulator.common.paths import user_path
-from simulator.common.text import WESTERN, as_utf8, encoding_of, lines_not_western
+from simulator.common.text import WESTERN, as_utf8, encoding_of, lines_not_western, user_path
 from simulator.signals.settings import find_zone
 from simulator.signals.signal import DOUBT
 from simulator.signals.tables.cells import (

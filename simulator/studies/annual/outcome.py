@@ -12,7 +12,7 @@ import pandas as pd
 
 from simulator.analysis.economics import Programme, worth
 from simulator.common.arrays import Floats
-from simulator.common.paths import user_path
+from simulator.common.text import user_path
 from simulator.fleets.core.fleet_table import ProgrammeCost
 from simulator.reporting.annual import annual_answer, annual_report
 from simulator.reporting.page import answer_html

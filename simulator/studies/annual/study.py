@@ -14,7 +14,7 @@ from loky import cpu_count
 from simulator.analysis.economics import BATTERY_HOURS
 from simulator.common.errors import InputError
 from simulator.common.fields import HOUR_S
-from simulator.common.paths import user_path
+from simulator.common.text import user_path
 from simulator.fleets.extensions import Extensions
 from simulator.grid.setup import clock_for
 from simulator.results import storage

@@ -6,7 +6,7 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Trial:
+class BenchmarkRun:
     """One run of the benchmark."""
 
     folder: Path

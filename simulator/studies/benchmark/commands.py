@@ -30,7 +30,7 @@ from pyarrow import csv
 from simulator.common.errors import InputError
 from simulator.common.fields import DAY_S, HOUR_S
 from simulator.scenario.loading import load_scenario
-from simulator.studies.benchmark import Measure, Trial
+from simulator.studies.benchmark import BenchmarkRun, Measure
 from simulator.studies.result import Result
 from simulator.studies.run import run
 
@@ -148,7 +148,7 @@ class _Job:
     study: str
     settings: tuple[str, ...] = ()
 
-    def arguments(self, home: Checkout, trial: Trial) -> list[object]:
+    def arguments(self, home: Checkout, trial: BenchmarkRun) -> list[object]:
         options: list[object] = [f"--set={each}" for each in self.settings]
         if self.verb == "design":
             return ["design", home.scenario(self.study), *options, "--json"]
@@ -167,7 +167,7 @@ _SLOW_DESIGNS = {
 }
 
 
-def start(trial: Trial) -> Iterator[Measure]:
+def start(trial: BenchmarkRun) -> Iterator[Measure]:
     """The cost of a first run is all that is compiled, less what a second run takes."""
     ours = check_out(trial.folder / "fresh")
     for study in ("wind_pools", "regulation_ac"):
@@ -180,7 +180,7 @@ def start(trial: Trial) -> Iterator[Measure]:
     yield Measure("scenario_error_s", "A scenario's error (s)", error_s, at_most=_PROMPT_S)
 
 
-def studies(trial: Trial) -> Iterator[Measure]:
+def studies(trial: BenchmarkRun) -> Iterator[Measure]:
     """With their reports. Beside another commit, both run that commit's scenario files."""
     for path in trial.signals.values():
         if not path.is_file():
@@ -234,7 +234,9 @@ def _control_import_s() -> float:
     return min(float(subprocess.check_output(command)) for _ in range(2))
 
 
-def _warm_costs(programs: list[Checkout], job: _Job, home: Checkout, trial: Trial) -> list[Cost]:
+def _warm_costs(
+    programs: list[Checkout], job: _Job, home: Checkout, trial: BenchmarkRun
+) -> list[Cost]:
     """Each program's median run. They take turns, since a machine's speed drifts."""
     if job.verb != "design":  # A short run compiles the kernels, and those of the designs too.
         for program in programs:
@@ -251,7 +253,7 @@ def _afresh(program: Checkout, arguments: list[object]) -> Cost:
     return program.run(*arguments)
 
 
-def growth(trial: Trial) -> Iterator[Measure]:
+def growth(trial: BenchmarkRun) -> Iterator[Measure]:
     """Imports, compiling and design are done beforehand, since a fixed cost would flatter."""
     for study, (loads, duration_s) in _STUDIES.items():
         loads = round(loads * trial.scale)
@@ -294,7 +296,7 @@ def _peak_bytes(job: Callable[[], object]) -> int:
         tracemalloc.stop()
 
 
-def reading(trial: Trial) -> Iterator[Measure]:
+def reading(trial: BenchmarkRun) -> Iterator[Measure]:
     """Ours is the whole command `signal`, start-up included; pandas' is the one call."""
     path, ours = trial.folder / "year.csv", check_out(trial.folder / "reader")
     _write_regulation(path, 1)

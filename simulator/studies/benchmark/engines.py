@@ -14,7 +14,7 @@ import mesa
 import numpy as np
 
 from simulator.common.fields import DAY_S
-from simulator.fleets.core.engines import NEVER
+from simulator.fleets.core.engines import NEVER, IndividualLoads
 from simulator.fleets.core.model import LoadModel
 from simulator.fleets.core.threads import Threads, one_blas_thread
 from simulator.fleets.design import design_fleet
@@ -24,9 +24,10 @@ from simulator.fleets.registry import LOADS
 from simulator.fleets.surroundings import TIMELESS, Surroundings
 from simulator.fleets.tcl.density import switch_probabilities
 from simulator.fleets.tcl.engines import opening_states
-from simulator.fleets.tcl.physics import LATTICE_POINTS, ThermalPhysics
+from simulator.fleets.tcl.model import TclModel
+from simulator.fleets.tcl.physics import LATTICE_POINTS
 from simulator.signals.weather import synthetic_weather
-from simulator.studies.benchmark import Measure, Trial
+from simulator.studies.benchmark import BenchmarkRun, Measure
 
 Advance = Callable[[float], float]
 
@@ -56,7 +57,7 @@ _RATIOS = {
 }  # fmt: skip
 
 
-def engines(trial: Trial) -> Iterator[Measure]:
+def engines(trial: BenchmarkRun) -> Iterator[Measure]:
     """The trial's scale multiplies the number of loads in the engines that hold each one."""
     million = round(1e6 * trial.scale)
     with one_blas_thread():
@@ -95,6 +96,7 @@ def _homes(count: int) -> LoadModel:
 def _close_a_day(cohort: LoadModel) -> None:
     """Set up these loads and take a day's last step, which calls every kernel that they have."""
     loads = cohort.compiled(Threads(1))
+    assert isinstance(loads, IndividualLoads)
     loads.steps_done = round(DAY_S / cohort.broadcast_s) - 1
     loads.advance(0.0)
 
@@ -110,7 +112,6 @@ def _rates(million: int) -> dict[str, float]:
     pools, coolers = _cohort("pool", million), _cohort("air_conditioner", million // 10)
     few, many = _cohort("pool", million // 100), _cohort("pool", 10 * million)
     guarded = _cohort("pool", million, **_GUARDS)
-    assert coolers.load.physics
     contenders = {
         "pools": _engine("compiled", pools),
         "10 × pools": _engine("compiled", many),
@@ -123,7 +124,7 @@ def _rates(million: int) -> dict[str, float]:
         "air conditioners": _engine("compiled", coolers),
         "air conditioners in homes": _engine("compiled", _homes(coolers.count)),
         "air conditioners, NumPy": (
-            NumpyThermostats(coolers, coolers.load.physics).advance,
+            NumpyThermostats(coolers).advance,
             coolers.count,
         ),
         "counts, 10³": _engine("counts", _cohort("pool", 10**3)),
@@ -250,8 +251,9 @@ class NumpyGuardedPools(NumpyPools):
 class NumpyThermostats:
     """In single precision and in place, like the kernel."""
 
-    def __init__(self, cohort: LoadModel, physics: ThermalPhysics) -> None:
-        self._cohort, self._physics = cohort, physics
+    def __init__(self, cohort: LoadModel) -> None:
+        assert isinstance(cohort, TclModel)
+        self._cohort, self._physics = cohort, cohort.physics
         self._rng, self._tick = np.random.default_rng(0), 0
         strain_c, _, on, self._stored, _ = opening_states(cohort, slice(None))
         self._strain_c, self._on = strain_c.astype(np.float32), on.astype(bool)

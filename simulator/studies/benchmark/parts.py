@@ -1,4 +1,4 @@
-"""The benchmark. To measure something more, write a function of a `Trial` and name it here."""
+"""The benchmark. To measure more, write a function of a `BenchmarkRun` and name it here."""
 
 import platform
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -10,9 +10,9 @@ from loky import cpu_count
 
 from simulator.common.errors import InputError, suggest
 from simulator.results.formats import versions
-from simulator.studies.benchmark import Measure, Trial, commands, engines
+from simulator.studies.benchmark import BenchmarkRun, Measure, commands, engines
 
-PARTS: Mapping[str, Callable[[Trial], Iterable[Measure]]] = {
+PARTS: Mapping[str, Callable[[BenchmarkRun], Iterable[Measure]]] = {
     "engines": engines.engines,
     "start": commands.start,
     "studies": commands.studies,
@@ -35,7 +35,7 @@ def benchmark(
     if (against or signals) and "studies" not in names:
         raise InputError("A commit or a signal to compare on needs --part studies.")
     with TemporaryDirectory() as folder:
-        trial = Trial(Path(folder), scale, against, dict(signals or {}))
+        trial = BenchmarkRun(Path(folder), scale, against, dict(signals or {}))
         measures = {each.key: each.row() for name in names for each in PARTS[name](trial)}
     return {
         "measures": measures,

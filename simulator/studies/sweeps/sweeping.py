@@ -12,7 +12,7 @@ import pandas as pd
 from loky import cpu_count
 
 from simulator.common.errors import InputError
-from simulator.common.paths import user_path
+from simulator.common.text import user_path
 from simulator.fleets.core.threads import one_blas_thread
 from simulator.fleets.extensions import Extensions
 from simulator.results import storage

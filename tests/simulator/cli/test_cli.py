@@ -95,7 +95,7 @@ def test_help_loads_no_heavy_library():
 
 def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):
     monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
-    from simulator.common.compiling import kernel
+    from controllers.compiling import kernel
 
     assert kernel(lambda value: 2 * value)(21) == 42
 

@@ -7,7 +7,8 @@ import controllers
 import simulator
 from simulator.fleets.design import design_fleet
 from simulator.fleets.extensions import known_loads
-from tests.studies import ONE_DAY_OF_WIND, drive, engine, figures, wave
+from simulator.fleets.registry import LOADS
+from tests.studies import ONE_DAY_OF_WIND, drive, engine, figures, thermostats, wave
 
 MODES = controllers.nominal_model([[0.9, 0.1], [0.3, 0.7]], power=[0, 1])
 # It is off in the first two states, and only the second of them can switch.
@@ -114,6 +115,12 @@ def test_what_it_has_no_model_for_is_refused(keys, message):
         simulator.start(study("tank", **keys), extensions=OWN)
 
 
+def test_an_on_off_load_needs_a_chain_of_two_states(monkeypatch):
+    monkeypatch.setitem(globals(), "MODES", FAN)
+    with pytest.raises(simulator.InputError, match="needs a chain of two states"):
+        simulator.start(study("tank"), extensions=OWN)
+
+
 @pytest.mark.parametrize(
     ("guards", "column", "extreme", "limit"),
     [
@@ -140,3 +147,14 @@ def test_a_lockout_that_a_bound_overrides_is_counted():
     guards = {"min_on": "2h", "max_hours_per_day": 6, "opt_out_window": "2h"}
     result = simulator.run(study("fan", count=100, **guards), extensions=OWN)
     assert figures(result)["loads_out_of_bounds"] == (result.loads.shortest_on_s < 7200).sum() > 0
+
+
+def test_a_plain_class_that_is_given_physics_is_a_thermostat():
+    class Borrowed(LOADS["air_conditioner"]):
+        def load_class(self, values):
+            load = super().load_class(values)
+            return simulator.LoadClass(load.model, load.nameplate_kw, physics=load.physics)
+
+    own = simulator.Extensions(loads={"air_conditioner": Borrowed})
+    scenario = thermostats("10min", count=100)
+    assert simulator.run(scenario, extensions=own).loads.equals(simulator.run(scenario).loads)

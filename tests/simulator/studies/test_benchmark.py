@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from simulator import InputError
-from simulator.studies.benchmark import Measure, Trial, commands
+from simulator.studies.benchmark import BenchmarkRun, Measure, commands
 from simulator.studies.benchmark.engines import NumpyGuardedPools
 from simulator.studies.benchmark.parts import benchmark
 from tests.studies import cohort, drive, engine
@@ -38,7 +38,7 @@ def test_both_sides_run_the_other_commits_scenario_files(tmp_path, monkeypatch):
     ours = stub_program(tmp_path / "a", main, ("wind_pools", "hot_day"))
     monkeypatch.setattr(commands, "_OURS", ours)
     monkeypatch.setattr(commands, "_control_import_s", lambda: 0.0)
-    trial = Trial(tmp_path, against=str(stub_program(tmp_path / "b", main)))
+    trial = BenchmarkRun(tmp_path, against=str(stub_program(tmp_path / "b", main)))
     values = {each.key: each.value for each in commands.studies(trial)}
     assert (
         values["wind_pools_wall_ratio"] == values["wind_pools_s"] / values["wind_pools_against_s"]
@@ -99,7 +99,7 @@ def test_growth_tells_a_square_from_a_line(tmp_path, monkeypatch):
 
     monkeypatch.setattr(commands, "_run", study)
     monkeypatch.setattr(commands, "_processor_s", lambda job: 1.0)
-    rows = {each.key: each.row() for each in commands.growth(Trial(tmp_path))}
+    rows = {each.key: each.row() for each in commands.growth(BenchmarkRun(tmp_path))}
     assert rows["wind_pools_memory_by_loads"]["value"] == pytest.approx(10, rel=0.05)
     assert rows["wind_pools_memory_by_loads"]["met"]
     assert not rows["wind_pools_memory_by_duration"]["met"]

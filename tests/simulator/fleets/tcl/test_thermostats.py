@@ -76,7 +76,7 @@ def test_a_fleet_conserves_heat():
 
 def test_the_benchmarks_numpy_thermostats_do_the_same_job():
     loads, zetas = cohort("air_conditioner", count=20_000), wave(100, 5)
-    rival, compiled = NumpyThermostats(loads, loads.load.physics), engine("compiled", loads)
+    rival, compiled = NumpyThermostats(loads), engine("compiled", loads)
     noise = np.sqrt(0.5 / loads.count)
     np.testing.assert_allclose(drive(rival, zetas), drive(compiled, zetas), atol=4.5 * noise)
     switches = compiled.service(slice(None))["switches"]

@@ -1,7 +1,7 @@
 """The channel between the two ends of a rival scheme. It delays, loses and counts messages."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,22 +10,22 @@ from controllers.rivals import ClassFacts, FleetFacts, Loads, Orders, Scheme, Si
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
 from simulator.fleets.core.draws import Purpose
-from simulator.fleets.core.engines import Agents
+from simulator.fleets.core.engines import Agents, Engine
 from simulator.fleets.design import FleetDesign
 from simulator.fleets.tcl.engines import Thermostats
 from simulator.fleets.tcl.kernel import LEAVE, OFF, ON
 from simulator.fleets.tcl.thermostat import Thermostat
-from simulator.grid.fleet_agent import FleetAgent
 
 
 class RivalLink:
     """As with ζ, the channel's faults befall only what is sent to the loads."""
 
-    def __init__(self, fleet: FleetAgent, scheme: type[Scheme]) -> None:
-        design = fleet.design
+    def __init__(
+        self, design: FleetDesign, engines: Sequence[Engine], scheme: type[Scheme]
+    ) -> None:
         self.broadcasts = self.single_messages = 0
-        self._fleet, self._kind, self._facts = fleet, scheme, _facts(design.known)
-        self._engines = [each for each in fleet.engines if isinstance(each, Thermostats)]
+        self._design, self._kind, self._facts = design, scheme, _facts(design.known)
+        self._engines = [each for each in engines if isinstance(each, Thermostats)]
         self._channel_rng, self._rng = design.cohorts[0].draws.generator(Purpose.RIVAL).spawn(2)
         self._scheme: Scheme | None = None
         self._in_flight: deque[Floats] = deque([np.zeros(())] * design.table.delay_steps)
@@ -35,8 +35,8 @@ class RivalLink:
 
     def exchange(self, baseline: float, reference: float, reading: float | None) -> None:
         """One broadcast's messages, which leave the loads with their commands."""
-        table, loads = self._fleet.design.table, self._loads()
-        is_cut = table.channel.is_cut(self._fleet.rows_done * table.broadcast_s)
+        table, loads = self._design.table, self._loads()
+        is_cut = table.channel.is_cut(self._engines[0].steps_done * table.broadcast_s)
         if is_cut:
             self._in_flight.append(np.zeros(()))
         else:
@@ -52,7 +52,7 @@ class RivalLink:
 
     def lesson(self, reading: float | None) -> float | None:
         """What a baseline learns from. A fleet held to a wrong one hides it from a meter."""
-        if reading is None or not self._scheme or self._fleet.design.table.baseline != "learnt":
+        if reading is None or not self._scheme or self._design.table.baseline != "learnt":
             return reading
         return reading + self._scheme.baseline_error
 
@@ -68,13 +68,15 @@ class RivalLink:
         return message
 
     def _loads(self) -> Loads:
-        design = self._fleet.design
+        design = self._design
         states = zip(*(np.broadcast_arrays(*each.states()) for each in self._engines), strict=True)
         strain_c, on, locked, safe, running_kw, self._edges_c = map(np.concatenate, states)
         simulated_kw = sum(cohort.count * cohort.load.nameplate_kw for cohort in design.cohorts)
         powers, free = running_kw / simulated_kw, safe & ~locked
-        if (enrolled := self._fleet.enrolled) < 1:
-            is_present = np.concatenate([_is_present(engine) for engine in self._engines])
+        agents = [each for each in self._engines if isinstance(each, Agents)]
+        if any(each.removed for each in agents):  # No other engine's loads can be removed.
+            enrolled = 1 - float(design.power_shares @ [each.removed_share for each in agents])
+            is_present = ~np.concatenate([each.is_removed(slice(None)) for each in agents])
             powers, free = powers * is_present / enrolled, free & is_present
         return Loads(self._numbers, strain_c / self._edges_c, on, free, powers)
 
@@ -92,15 +94,10 @@ class RivalLink:
         array = np.array(values, dtype=float)
         if array.shape not in ((), self._numbers.shape) or not np.isfinite(array).all():
             raise InputError(
-                f"fleets.{self._fleet.design.name}: {self._kind.__name__}.{method} must give "
+                f"fleets.{self._design.name}: {self._kind.__name__}.{method} must give "
                 f"finite numbers: one for all loads, or one for each of the {self._numbers.size:,}."
             )
         return array
-
-
-def _is_present(engine: Thermostats) -> np.ndarray:
-    assert isinstance(engine, Agents)  # No other load can be removed.
-    return np.isin(np.arange(engine.cohort.count), [load.index for load in engine.present])
 
 
 def _facts(design: FleetDesign) -> FleetFacts:
