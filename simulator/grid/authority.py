@@ -16,7 +16,7 @@ from simulator.dispatch.rule import KnownGrid, Measurements, Member
 from simulator.fleets.tcl.rival_link import RivalLink
 from simulator.grid.control_loop import ControlLoop
 from simulator.grid.fleet_agent import FleetAgent
-from simulator.grid.programme import Programme, schedule
+from simulator.grid.programme import ProgrammeController, schedule
 from simulator.grid.resources import Fixture, GeneratorAgent, ResourceAgent
 from simulator.grid.setup import GridSetup
 from simulator.grid.tripping import Tripping
@@ -45,7 +45,7 @@ class BalancingAuthority(Fixture):
         }
         self.events = {name: schedule(fleet.design, setup) for name, fleet in fleets.items()}
         self.programmes = {
-            name: Programme(fleet, self.events[name], setup.clock)
+            name: ProgrammeController(fleet, self.events[name], setup.clock)
             for name, fleet in fleets.items()
             if fleet.design.table.has_programme
         }

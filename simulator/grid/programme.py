@@ -134,7 +134,7 @@ def _local(setup: GridSetup, elapsed_s: float) -> str:
     return f"{setup.start + pd.Timedelta(seconds=elapsed_s):%Y-%m-%d %H:%M}"
 
 
-class Programme:
+class ProgrammeController:
     """Gives a fleet's loads their commands, a broadcast at a time.
 
     An event is one message. A load that misses it, with chance ``channel.loss``, sits it out.

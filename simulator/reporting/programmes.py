@@ -147,7 +147,9 @@ def sections(data: SweepData) -> list[Section]:
 
 
 def _plot(ax: Axes, schemes: pd.DataFrame, is_synthetic: bool) -> None:
-    hours = sorted(int(name.removeprefix(_HOURLY)) for name in schemes if name.startswith(_HOURLY))
+    hours = sorted(
+        int(name.removeprefix(_HOURLY)) for name in schemes.columns if name.startswith(_HOURLY)
+    )
     relief_kw = schemes[[f"{_HOURLY}{hour}" for hour in hours]].to_numpy()
     for index, (label, start_h) in enumerate(schemes["start_h"].items()):
         middles_h, name = start_h + np.array(hours) - 0.5, style.literal(label)
