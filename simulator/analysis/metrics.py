@@ -44,7 +44,8 @@ def _grid(key: str, label: str, unit: str, meaning: str, **more: Any) -> Metric:
 
 
 def _feeder(key: str, label: str, unit: str, **more: Any) -> Metric:
-    return Metric(key, label, unit, _read("feeder", key), **{"better": "lower"} | more)
+    more.setdefault("better", "lower")
+    return Metric(key, label, unit, _read("feeder", key), **more)
 
 
 def _fleet(key: str, label: str, unit: str, **more: Any) -> Metric:

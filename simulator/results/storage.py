@@ -168,7 +168,7 @@ def load_run(folder: Path) -> RunData:
     saved = _summary_with_files(folder).get("files", ())
     known = (*TABLES, *OPTIONAL_TABLES)
     names = (name for name in known if f"{name}.parquet" in saved or name in _FIRST_TABLES)
-    tables = {name: read_table(folder / f"{name}.parquet") for name in names}
+    tables: dict[str, Any] = {name: read_table(folder / f"{name}.parquet") for name in names}
     return RunData(**tables, summary=summary, scenario=read_scenario(folder), given_signal=None)
 
 

@@ -110,7 +110,7 @@ class Watch(mesa.Model):  # type: ignore[misc]
     def _skip_the_quiet_start(self) -> None:
         """While nothing is asked, power shows only noise about a flat mean field."""
         setup, name = self.study.setup, self.subject.fleet
-        size_mw = np.abs(setup.whole_bands_mw[self.fleet.design.table.band])
+        size_mw = np.abs(setup.whole_bands_mw[str(self.fleet.design.table.band)])
         quiet = int(np.argmax(size_mw > _MOVING * size_mw.max())) // self.study.periods[name]
         deadline = time.monotonic() + _LONGEST_SKIP_S
         while self.running and self.skipped < quiet - _LEAD_STEPS and time.monotonic() < deadline:
