@@ -6,7 +6,7 @@ The summary, the reports, a sweep's columns and the manual all take their figure
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -273,6 +273,7 @@ def effects(data: RunData) -> dict[str, Effect]:
     noise_mw = min(math.hypot(*map(noise_mw_of, data.summary["fleets"].values())), grid[IMBALANCE])
     extra_mw, extra_mileage_mw = _sampling_artefacts(data)
     artefacts = {  # The positive part of normal noise has the mean σ/√(2π).
+        "extreme": min(extra_mw, grid[IMBALANCE]),
         "rms": extra_mw,
         "energy": extra_mw * hours / math.sqrt(2 * math.pi),
         "movement": extra_mileage_mw,
@@ -296,6 +297,8 @@ def effects(data: RunData) -> dict[str, Effect]:
         key, table = metric.key, data.scenario.get("frequency", {})
         if key in (COST, CARBON):  # Of the whole system, so that even a small share matters.
             tolerance = _LEAST_CHANGE_OF_A_TOTAL * abs(bare[key])
+            if key == COST and (prices := data.summary.get("prices")):
+                metric = replace(metric, unit=prices["currency"] or "")
         elif key == RISK:
             tolerance = _LEAST_CHANGE * bare[key]
         elif key in ("overshoot_hz", "second_dip_hz"):

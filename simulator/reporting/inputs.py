@@ -10,7 +10,7 @@ import tomli_w
 
 from simulator.reporting import style
 from simulator.reporting.page import Finding, Section, TextTable
-from simulator.reporting.words import cell, duration, listed, number, percent
+from simulator.reporting.words import capital, cell, duration, listed, number, percent
 from simulator.results.data import Provenance, RatesSummary, RunData, SignalSummary, WeatherSummary
 from simulator.signals.signal import DOUBT, Signal
 
@@ -26,7 +26,7 @@ _LARGEST_FAIR_SHARE, _MILD_C = 0.6, (10, 24)
 def input_warnings(sources: Iterable[_Source | None]) -> list[str]:
     """The notes which suggest that a signal or the weather was misread."""
     notes = (note for source in sources if source for note in source["notes"])
-    return list(dict.fromkeys(note for note in notes if note.startswith(DOUBT)))
+    return list(dict.fromkeys(capital(n.removeprefix(DOUBT)) for n in notes if n.startswith(DOUBT)))
 
 
 def input_notices(

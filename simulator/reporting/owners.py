@@ -135,6 +135,8 @@ def _telling_rows(fleet: FleetPerformance, duration_s: float) -> Iterator[tuple[
     if shifts_c := fleet.get("hour_shift_range_c"):
         shifts = " to ".join(dict.fromkeys(map(_signed, shifts_c)))
         yield "Shift in mean temperature, by the hour (°C)", shifts, "0"
+    if offset_c := fleet.get("largest_offset_c"):
+        yield "Largest move of the setpoint (°C)", _felt(offset_c), "0"
     if share := fleet.get("opted_out_share"):
         yield "Owners who opted out", percent(share), percent(0)
     felt = []
@@ -202,8 +204,6 @@ def owners_text(fleet: FleetPerformance) -> Iterator[str]:
         yield broken_bounds(fleet)
     elif fleet["has_guards"] and fleet.get("bounds_checked"):
         yield "No load broke its guards, the lockouts and limits that protect its service."
-    if offset_c := fleet.get("largest_offset_c"):
-        yield f"The authority moved the setpoint by up to {_felt(offset_c)} °C."
     if withheld := fleet["service"].get("energy_withheld_kwh"):
         most_kwh = withheld["max"]
         cost = f"one owner {number(most_kwh, 2)} kWh of" if most_kwh else "no owner any"

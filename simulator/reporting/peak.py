@@ -30,9 +30,11 @@ def peak_text(data: RunData) -> str:
         return ""
     names = fleet_names(data.summary["fleets"])
     total_mw = sum(hour["relief_mw"].values())
+    decimals = 4 - len(f"{data.balance['need_mw'].abs().max():.0f}")  # As fine as the peak itself.
+    reliefs_mw = {name: round(mw, max(decimals, 0)) for name, mw in hour["relief_mw"].items()}
     parts = [
         f"the {names.get(n, n)} {'added' if mw < 0 else 'shed'} {amount(abs(mw), total_mw)} MW"
-        for n, mw in hour["relief_mw"].items()
+        for n, mw in reliefs_mw.items()
     ]
     relief = f"In the peak hour, from {_clock(data, hour['start'])}, {listed(parts)}."
     return sentences(_setting(data), relief, *_why_nothing(data, hour), _rebound(data, hour))

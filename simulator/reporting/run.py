@@ -78,10 +78,11 @@ def answer_of(data: RunData) -> Answer:
         summary.get("prices"),
         summary.get("emissions"),
     )
+    notices = dict.fromkeys(filter(None, _notices(data, answer.notices)))
     return replace(
         answer,
         parts=[*answer.parts, *feeder_parts(data), own, owners_table(named, summary["duration_s"])],
-        notices=list(dict.fromkeys(filter(None, _notices(data, answer.notices)))),
+        notices=[each for each in notices if each.split(". ")[0] not in answer.headline],
         warnings=[*mismatches(data), *input_warnings(sources)],
     )
 

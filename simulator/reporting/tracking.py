@@ -327,6 +327,8 @@ def fleet_sections(data: RunData, name: str, pictures: list[Picture]) -> Iterato
         caption = "what they could shed or absorb in each hour, if uncontrolled until then."
         pictures = pictures + _in_time(data, name, "flexibility", caption, plot_flexibility, False)
     text = f"This is fleets.{name} of the scenario."
+    if allowance_c := data.scenario["fleets"][name].get("allowance_c"):
+        text += f" Owners let the authority move their setpoints by up to {allowance_c:g} °C."
     if not data.follows_bands:
         text += " Its error need not be the grid's, since others can make up what it misses."
     yield Section(capital(title), text, pictures, tables, fleet_findings(fleet), is_open=False)

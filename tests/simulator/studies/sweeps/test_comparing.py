@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,7 @@ from simulator.reporting.sweep import sweep_answer, sweep_report
 from simulator.reporting.words import percent
 from simulator.studies.sweeps import sweeping
 from simulator.studies.workers import Workers, carry_out, take_job
-from tests.studies import pools
+from tests.studies import pools, series
 
 SHARES = {"fleets.pools.peak_share": [0.1, 0.101]}
 
@@ -82,6 +84,24 @@ def test_a_contingency_sweep_leads_with_the_nadir():
         f"The lowest frequency runs from {low:.3f} Hz at frequency.base_mw = 20,000 to {high:.3f}"
     )
     assert list(sweep_report(data))[1] == "plots/grid-nadir_hz.png"
+
+
+def test_a_sweep_of_a_peak_leads_with_its_cut_and_its_battery_and_shows_no_rounding_error():
+    hours = np.arange(48) / 2
+    need = series(3000 + 500 * np.exp(-(((hours - 12) / 2) ** 2)), "30min", "net load (MW)")
+    study = {
+        "signal": {"kind": "net_load"},
+        "authority": {"dispatch": "planned", "without_forecast": "perfect", "replan": "12h"},
+        "resources": {"plant": {"kind": "generator"}},
+        "fleets": {"pools": {"load": "pool", "engine": "mean_field", "feedback": "inverse"}},
+    }
+    data = swept(study, {"fleets.pools.count": [10**5, 4 * 10**5]}, 2, signal=need)
+    table, answer = data.table, sweep_answer(data)
+    assert table["metrics.peak_cut_mw"].tolist() == pytest.approx(3500 - table["grid.peak_mw"])
+    assert answer.headline.startswith("The peak cut runs from")
+    assert answer.parts[0].header[1:3] == ["Peak cut (MW)", "Matching battery (MW)"]
+    assert not re.search(r"\de[−-]\d|± 0\b(?!\.)", "\n".join(answer.lines()))
+    assert not table.filter(like="grid.").abs().stack().between(0, 1e-9, "neither").any()
 
 
 def test_a_contingency_sweep_counts_the_runs_that_meet_each_danger():
