@@ -29,7 +29,7 @@ _SOURCES: Mapping[str, tuple[str, tuple[float, float] | None]] = {
 
 
 @dataclass(frozen=True)
-class Programme:
+class Enrolment:
     """What is enrolled, and what it gives in a mean year."""
 
     counts: Mapping[str, int]
@@ -48,7 +48,7 @@ def capital_recovery_factor(rate: float, years: float) -> float:
     return rate / (1 - (1 + rate) ** -years) if rate else 1 / years
 
 
-def worth(programme: Programme, economics: Economics, peaker_margin_per_kw: float | None) -> Worth:
+def worth(programme: Enrolment, economics: Economics, peaker_margin_per_kw: float | None) -> Worth:
     """`peaker_margin_per_kw` is what a peaker would earn above its running cost in a year."""
     benefit, cost = _benefit(programme, economics), _cost(programme, economics)
     firm_kw, loads = _KW_PER_MW * programme.elcc_mw, sum(programme.counts.values())
@@ -85,12 +85,12 @@ def worth(programme: Programme, economics: Economics, peaker_margin_per_kw: floa
     }
 
 
-def _benefit(programme: Programme, economics: Economics) -> float:
+def _benefit(programme: Enrolment, economics: Economics) -> float:
     avoided_capacity_cost = _KW_PER_MW * programme.elcc_mw * economics.capacity_per_kw_year
     return avoided_capacity_cost + programme.energy_saving
 
 
-def _cost(programme: Programme, economics: Economics) -> float:
+def _cost(programme: Enrolment, economics: Economics) -> float:
     recovery = capital_recovery_factor(economics.discount_rate, economics.years)
     of_loads = sum(
         programme.counts[name] * (recovery * cost.enrolment + cost.per_year)
@@ -105,7 +105,7 @@ def _battery_cost(power_mw: float, energy_mwh: float, economics: Economics) -> f
     return _KW_PER_MW * capital * (recovery + economics.battery_upkeep_share)
 
 
-def _assumptions(programme: Programme, economics: Economics) -> Iterator[Assumption]:
+def _assumptions(programme: Enrolment, economics: Economics) -> Iterator[Assumption]:
     """Each value with its source, and the net benefit at the two ends of its range."""
 
     def net_benefit(fleet: str | None, key: str, value: float) -> float:

@@ -176,9 +176,7 @@ def _beside(case: CaseSummary) -> str:
         if battery_mw is None
         else f"A four-hour battery of {number(battery_mw)} MW does as well with the same forecast."
         * (battery_mw > 0),
-        ""
-        if best_mw is None
-        else f"The physical bound, with perfect foresight, is {number(best_mw)} MW.",
+        f"The physical bound, with perfect foresight, is {number(best_mw)} MW.",
         f"The best single hour gave {number(case['best_hour_mw'])} MW, which is not firm.",
     )
 

@@ -80,7 +80,7 @@ class CaseSummary(TypedDict):
     worst_year: int
     worst_year_elcc_mw: float
     best_hour_mw: float
-    elcc_best_mw: float | None
+    elcc_best_mw: float
     battery_mw: float | None
     members: dict[str, MemberSummary]
     avoided_energy_cost: Interval | None

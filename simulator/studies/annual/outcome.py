@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simulator.analysis.economics import Programme, worth
+from simulator.analysis.economics import Enrolment, worth
 from simulator.common.arrays import Floats
 from simulator.common.text import user_path
 from simulator.fleets.core.fleet_table import ProgrammeCost
@@ -209,9 +209,7 @@ def _years(case: Case) -> pd.DataFrame:
                 "mean_capacity_mw": capacity.mean_mw,
                 "elcc_mw": whole.elcc_mw([year]),
                 "elcc_error_mw": whole.elcc_error_mw([year]),
-                "elcc_best_mw": math.nan
-                if survey["elcc_best_mw"] is None
-                else survey["elcc_best_mw"],
+                "elcc_best_mw": survey["elcc_best_mw"],
                 "battery_mw": case.battery.power_mw([year]),
                 "days_simulated": sum(len(spell.days) for spell in spells) - failed,
                 "days_failed": failed,
@@ -311,12 +309,10 @@ def _summary(case: Case, years: pd.DataFrame) -> CaseSummary:
     }
 
 
-def _pooled_bound_mw(case: Case) -> float | None:
+def _pooled_bound_mw(case: Case) -> float:
     """The ELCC of every year's best schedule together."""
     record, relief_mw = case.whole.portfolio.record, np.zeros_like(case.whole.relief_mw)
     for year, survey in zip(record.years, case.surveys, strict=True):
-        if survey["best_relief_mw"] is None:
-            return None
         relief_mw[year.hours] = survey["best_relief_mw"]
     return Valuation(case.whole.portfolio, relief_mw[None]).elcc_mw(record.years)
 
@@ -366,7 +362,7 @@ def _worth(case: Case, elcc_mw: float, saving: Estimate | None, battery_mw: floa
     if saving:
         margins = (record.rates["energy_cost"] - economics.peaker_per_mwh).clip(min=0)
         margin_per_kw = float(np.mean([margins[year.hours].sum() for year in record.years])) / 1000
-    programme = Programme(
+    enrolment = Enrolment(
         counts={name: fleet.count for name, fleet in fleets.items()},
         costs={name: fleet.cost or ProgrammeCost() for name, fleet in fleets.items()},
         batteries=[
@@ -379,7 +375,7 @@ def _worth(case: Case, elcc_mw: float, saving: Estimate | None, battery_mw: floa
         battery_mw=battery_mw if battery_mw > 0 else None,
         battery_energy_saving=case.battery.earnings(battery_mw),
     )
-    return worth(programme, economics, margin_per_kw)
+    return worth(enrolment, economics, margin_per_kw)
 
 
 def _mean(yearly: Sequence[Estimate]) -> Estimate:

@@ -18,7 +18,7 @@ from simulator.common.fields import HOUR_S
 from simulator.fleets.core.events import SETBACK
 from simulator.fleets.core.fleet_table import RANDOMIZED, Fleet
 from simulator.fleets.core.threads import one_blas_thread
-from simulator.fleets.design import battery_of
+from simulator.fleets.design import battery_of, physical_battery
 from simulator.grid.setup import grid_setup
 from simulator.studies.simulation import Simulation
 from simulator.studies.workers import PackedStudy
@@ -32,11 +32,9 @@ _CALLED_SHARE = 0.01  # Our assumption: a member asked for less of its size has 
 class Findings(TypedDict):
     limits: dict[str, dict[str, list[float]]]
     """Each fleet's `LIMITS`, for each hour."""
-    best_relief_mw: list[float] | None
-    """The schedule with perfect foresight; None if these loads keep no physical limit."""
-    elcc_best_mw: float | None
-    reach_mw: float
-    """The most ELCC that can be expected."""
+    elcc_best_mw: float
+    best_relief_mw: list[float]
+    """The schedule that gives it, within the physical limits and with perfect foresight."""
 
 
 class MemberHours(TypedDict, total=False):
@@ -60,26 +58,23 @@ class Survey:
     def __call__(self) -> Findings:
         with self.study.opened(self.seed) as study, one_blas_thread():
             tables, capacity, signal = study.scenario.fleets, study.capacity, study.signal
-            designs = {name: study.design(name, _dispatchable(t)) for name, t in tables.items()}
-            fleets = {name: battery_of(design, quick=True) for name, design in designs.items()}
+            fleets, physical = {}, []
+            for name, table in tables.items():
+                physical.append(physical_battery(design := study.design(name, table)))
+                if table.has_programme:
+                    design = study.design(name, _dispatchable(table))
+                fleets[name] = battery_of(design, quick=True)
             others = grid_setup(study.scenario, signal, capacity=capacity).storage()
         assert capacity
         load_mw = signal.values.reshape(-1, round(HOUR_S / signal.step_s)).mean(axis=1)
         hours = np.arange(load_mw.size) + 0.5
         hourly = {name: battery.at(hours) for name, battery in fleets.items()}
-        storage = [*fleets.values(), *others.values()]
-        found: Findings = {
+        best_mw, relief_mw = _best_schedule(load_mw, capacity, [*physical, *others.values()])
+        return {
             "limits": {name: _limits(battery) for name, battery in hourly.items()},
-            "best_relief_mw": None,
-            "elcc_best_mw": None,
-            "reach_mw": sum(each.at(hours[[load_mw.argmax()]]).shed.item() for each in storage),
+            "elcc_best_mw": best_mw,
+            "best_relief_mw": relief_mw.round(6).tolist(),
         }
-        # A switch or a timer keeps no limit on temperature, so it has no bound.
-        if all(each.control == SETBACK or not each.has_programme for each in tables.values()):
-            best_mw, relief_mw = _best_schedule(load_mw, capacity, storage)
-            found["elcc_best_mw"] = found["reach_mw"] = best_mw
-            found["best_relief_mw"] = relief_mw.round(6).tolist()
-        return found
 
 
 def _best_schedule(

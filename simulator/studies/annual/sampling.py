@@ -38,9 +38,9 @@ def days_called(forecast_risks: Sequence[Floats], per_year: int) -> list[Integer
     return [np.flatnonzero((risk >= trigger) & (risk > 0))[:per_year] for risk in forecast_risks]
 
 
-def spells_of(days: Integers, margin_days: float) -> list[range]:
-    """Runs of days, joined wherever their margins would touch, so that a heat wave is one run."""
-    breaks = np.flatnonzero(np.diff(days) - 1 > 2 * margin_days) + 1
+def spells_of(days: Integers) -> list[range]:
+    """Days that touch are joined, so that a heat wave is one run."""
+    breaks = np.flatnonzero(np.diff(days) > 1) + 1
     return [range(run[0], run[-1] + 1) for run in np.split(days, breaks) if run.size]
 
 

@@ -297,7 +297,7 @@ def _portfolio(
     return Portfolio(
         study,
         record,
-        [each["reach_mw"] for each in found],
+        [each["elcc_best_mw"] for each in found],
         replicates if scenario.fleets else 1,
         promise_mwh,
         sampled_days or (None if scenario.fleets else "all"),

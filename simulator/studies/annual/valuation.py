@@ -25,7 +25,7 @@ from simulator.studies.inputs import Study
 from simulator.studies.workers import Outcome, PackedStudy, Workers, seed_from
 
 # Our assumptions.
-MARGIN_H = 12
+MARGIN_H = 6
 """Of run-up before each run of days, and of recovery after it."""
 _SAMPLED_DAYS = 24
 _FORECAST_RISK_COVERED = 0.95
@@ -100,9 +100,7 @@ class Portfolio:
         return [
             Spell(year, days)
             for year, strata in zip(self.record.years, self.strata, strict=True)
-            for days in spells_of(
-                np.unique(np.concatenate([each.drawn for each in strata])), MARGIN_H / 24
-            )
+            for days in spells_of(np.unique(np.concatenate([each.drawn for each in strata])))
         ]
 
     def during(self, spell: Spell) -> Study:
