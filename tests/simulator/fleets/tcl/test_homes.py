@@ -73,7 +73,7 @@ def test_backup_heat_gives_what_the_compressor_cannot(outdoor_c, capacity, cop):
     below_c = ((20 - outdoor_c) / 3.2 - 10.5 * capacity) / (15 + 1 / 3.2)
     expected_kw = 10.5 * capacity / (3.5 * cop) + 15 * below_c
     assert mean_kw(loads) == pytest.approx(expected_kw, rel=0.005)
-    assert loads.mean_field().baseline * 3 == pytest.approx(expected_kw, rel=0.005)
+    assert loads.mean_field().baseline * (3 + 15) == pytest.approx(expected_kw, rel=0.005)
 
 
 @pytest.mark.parametrize(("weather", "share"), [((10, 12), 0), ((54, 56), 1)])
@@ -240,3 +240,21 @@ def test_a_temperature_given_at_each_step_acts_as_that_weather_would():
 def test_what_cannot_be_simulated_is_refused(scenario, message):
     with pytest.raises(simulator.InputError, match=message):
         simulator.run(scenario)
+
+
+def test_an_electric_heater_draws_the_heat_that_leaks_out():
+    loads = outdoors("electric_heater", day(-20, -20), count=2000, **QUICK)
+    assert mean_kw(loads) == pytest.approx((20.5 + 20) / 7, rel=0.005)
+
+
+@pytest.mark.parametrize(("outdoor_c", "inlet_c"), [(-25, 1), (1, 9.4), (31, 24.4)])
+def test_inlet_water_follows_the_weather_unless_it_is_given(outdoor_c, inlet_c):
+    def tanks(**keys):
+        scenario = in_weather(outdoor_c, outdoor_c, load="water_heater", **QUICK, **keys)
+        keys = simulator.load_scenario(scenario).fleets["ac"].model_dump(by_alias=True)
+        return cohort(**keys, surroundings=day(outdoor_c, outdoor_c))
+
+    following, given = tanks(count=20_000), tanks(count=20_000, inlet_c=inlet_c)
+    assert given.physics.is_steady
+    assert following.mean_field().baseline == pytest.approx(given.mean_field().baseline, rel=0.005)
+    assert mean_kw(following) == pytest.approx(mean_kw(given), rel=0.02)
