@@ -168,6 +168,10 @@ class LoadModel(ABC):
         """The broadcasts between calls of `Engine.review`; 0 if owners never react."""
         return 0
 
+    def notes(self) -> list[str]:
+        """Sentences about what the run's surroundings do to these loads, for the report."""
+        return []
+
     def without_rule(self, count: int, steps: int, threads: Threads) -> Engine | None:
         """The first `count` loads after so many broadcasts under their conventional controller.
 

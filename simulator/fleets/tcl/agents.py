@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 import mesa
 
 from simulator.fleets.core.engines import Agents, Broadcast, Load
-from simulator.fleets.tcl.density import switch_probabilities
 from simulator.fleets.tcl.engines import Thermostats, opening_states
 from simulator.fleets.tcl.kernel import LEAVE, OFF, ON, RULE, Commands
+from simulator.fleets.tcl.mean_field import switch_probabilities
 from simulator.fleets.tcl.physics import (
     LATTICE_POINTS,
     Conditions,

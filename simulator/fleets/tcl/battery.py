@@ -73,8 +73,13 @@ class IdealThermostats:
             strains_c[row] = strain_c
         return strains_c
 
+    @property
+    def overpowered_share(self) -> float:
+        """Of the classes and the times: where running flat out would not hold the setpoint."""
+        return float(np.mean(self._on_c[self._is_kept] >= 0))
+
     def rooms(self) -> Floats:
-        """A row of `density.Room` for each time, for loads spread evenly over their deadbands."""
+        """A row of `mean_field.Room` for each time, were loads spread evenly over the band."""
         first, edge_c = self._first, self._load.edge_c
         cycles = (self._strain_c == 0) & (self._on_c < 0)
         may_stop = np.clip(1 - self._off_c * first.min_off_steps / (2 * edge_c), 0, 1)

@@ -20,7 +20,6 @@ from simulator.fleets.core.engines import (
     short_cycle_ticks,
 )
 from simulator.fleets.core.threads import Threads
-from simulator.fleets.tcl.density import switch_probabilities
 from simulator.fleets.tcl.kernel import (
     BLOCK,
     BLOCK_TYPE,
@@ -32,7 +31,7 @@ from simulator.fleets.tcl.kernel import (
     LoadBlocks,
     advance_thermostats,
 )
-from simulator.fleets.tcl.mean_field import BaselineDensity, ThermalMeanField
+from simulator.fleets.tcl.mean_field import BaselineDensity, ThermalMeanField, switch_probabilities
 from simulator.fleets.tcl.physics import Conditions, ThermalPhysics, about_setpoint, pace
 from simulator.fleets.tcl.setpoints import OffsetReceiver, Overrides
 from simulator.fleets.tcl.transport import FIRST_SLOT

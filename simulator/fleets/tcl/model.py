@@ -19,10 +19,14 @@ from simulator.fleets.core.relays import Cut, Flags, LoadCut, RelayInterval
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.tcl.agents import ThermostatAgents
 from simulator.fleets.tcl.battery import IdealThermostats
-from simulator.fleets.tcl.density import Room
 from simulator.fleets.tcl.engines import CompiledThermostats, ThermostatDensity, Thermostats
 from simulator.fleets.tcl.kernel import LEAVE
-from simulator.fleets.tcl.mean_field import BaselineDensity, ThermalMeanField, baseline_density
+from simulator.fleets.tcl.mean_field import (
+    BaselineDensity,
+    Room,
+    ThermalMeanField,
+    baseline_density,
+)
 from simulator.fleets.tcl.physics import LATTICE_POINTS, ThermalPhysics
 from simulator.fleets.tcl.setpoints import SetpointLaw
 from simulator.fleets.tcl.thermostat import TclClass
@@ -30,6 +34,7 @@ from simulator.fleets.tcl.thermostat import TclClass
 _MOST_WEIGHED = 100_000  # Loads whose nameplates give the mean: to 0.1%, if there are more.
 _REVIEW_S = 300  # How often owners consider overriding: short beside any event.
 _NEGLIGIBLE = 1e-9
+_WORTH_A_NOTE = 0.1
 
 
 class TclModel(LoadModel):
@@ -127,6 +132,18 @@ class TclModel(LoadModel):
         if not self.allowance_c:
             return deadband
         return (ideal or self._ideal_thermostats()).with_allowance(deadband, self.allowance_c)
+
+    def notes(self) -> list[str]:
+        physics = self.physics
+        if self.allowance_c or physics.nameplate_kw == physics.rated_kw:
+            return []
+        if (share := self._ideal_thermostats().overpowered_share) < _WORTH_A_NOTE:
+            return []
+        return [
+            f"For {share:.0%} of the time it is too cold for a compressor to keep up, and backup "
+            "heat does the rest. That follows only the setpoint, so only allowance_c or a "
+            "programme can move it."
+        ]
 
     def without_rule(self, count: int, steps: int, threads: Threads) -> Engine:
         """Under ordinary thermostats, which switch only at the edges of the deadband."""

@@ -24,6 +24,7 @@ class RivalLink:
         self, design: FleetDesign, engines: Sequence[Engine], scheme: type[Scheme]
     ) -> None:
         self.broadcasts = self.single_messages = 0
+        self._switchable = _switchable_share(design.known)
         self._design, self._kind, self._facts = design, scheme, _facts(design.known)
         self._engines = [each for each in engines if isinstance(each, Thermostats)]
         self._channel_rng, self._rng = design.cohorts[0].draws.generator(Purpose.RIVAL).spawn(2)
@@ -41,7 +42,9 @@ class RivalLink:
             self._in_flight.append(np.zeros(()))
         else:
             self._scheme = self._scheme or self._kind(self._facts, self._rng)
-            seen = Situation(baseline + reference, baseline, reading, loads)
+            share = self._switchable
+            reading = None if reading is None else reading / share
+            seen = Situation((baseline + reference) / share, baseline / share, reading, loads)
             self._in_flight.append(self._send(self._scheme, seen))
         heard = np.broadcast_to(self._in_flight.popleft(), self._numbers.shape)
         if loss := table.channel.loss:
@@ -54,7 +57,7 @@ class RivalLink:
         """What a baseline learns from. A fleet held to a wrong one hides it from a meter."""
         if reading is None or not self._scheme or self._design.table.baseline != "learnt":
             return reading
-        return reading + self._scheme.baseline_error
+        return reading + self._scheme.baseline_error * self._switchable
 
     def _send(self, scheme: Scheme, seen: Situation) -> Floats:
         """Of all the loads in `seen`, the authority is shown only those that report."""
@@ -72,7 +75,7 @@ class RivalLink:
         states = zip(*(np.broadcast_arrays(*each.states()) for each in self._engines), strict=True)
         strain_c, on, locked, safe, running_kw, self._edges_c = map(np.concatenate, states)
         simulated_kw = sum(cohort.count * cohort.load.nameplate_kw for cohort in design.cohorts)
-        powers, free = running_kw / simulated_kw, safe & ~locked
+        powers, free = running_kw / (simulated_kw * self._switchable), safe & ~locked
         agents = [each for each in self._engines if isinstance(each, Agents)]
         if any(each.removed for each in agents):  # No other engine's loads can be removed.
             enrolled = 1 - float(design.power_shares @ [each.removed_share for each in agents])
@@ -100,21 +103,27 @@ class RivalLink:
         return array
 
 
+def _switchable_share(design: FleetDesign) -> float:
+    """Of the nameplate. A scheme counts in this part of it, since it cannot move backup heat."""
+    return float(np.mean([cohort.load.model.power.max() for cohort in design.cohorts]))
+
+
 def _facts(design: FleetDesign) -> FleetFacts:
     known = design.known
     table, model = known.table, known.mean_field()
     assert isinstance(table, Thermostat)
+    share = _switchable_share(known)
     return FleetFacts(
         count=design.table.simulated_count,
         broadcast_s=table.broadcast_s,
-        opening_power=model.baseline,
+        opening_power=model.baseline / share,
         classes=list(_classes(known)),
         min_on_s=table.min_on_s,
         min_off_s=table.min_off_s,
         delay_steps=table.delay_steps,
         loss=table.channel.loss,
         meter_delay_steps=table.meter_delay_steps,
-        meter_variance=table.meter.variance(model.variance, table.simulated_count),
+        meter_variance=table.meter.variance(model.variance, table.simulated_count) / share**2,
     )
 
 
@@ -124,12 +133,12 @@ def _classes(design: FleetDesign) -> Iterator[ClassFacts]:
         load = cohort.load
         assert load.physics is not None
         kinds = load.variety.stand_ins if load.variety else [load.physics]
-        total_kw = sum(kind.nameplate_kw for kind in kinds)
+        total_kw = sum(kind.rated_kw for kind in kinds)
         for kind in kinds:
             day, edge_c = kind.on_design_day(), kind.edge_c
             rise_c, fall_c = (abs(day.mean_drift_c(on)) * day.steps_per_broadcast for on in (0, 1))
             yield ClassFacts(
-                share=share * kind.nameplate_kw / total_kw,
+                share=share * kind.rated_kw / total_kw,
                 rise=rise_c / edge_c,
                 fall=fall_c / edge_c,
                 jitter=day.noise_c * day.steps_per_broadcast**0.5 / edge_c,

@@ -53,20 +53,20 @@ _REACH_C = 80
 _BLUR_OF_BAND, _BLUR_OF_DRAWS = 0.02, 0.06
 
 
-class Cells(NamedTuple):
+class StrainCells(NamedTuple):
     centre: Floats
     width: Floats
     lattice_point: Integers
 
 
-def build_cells(across: int, edge_c: float) -> Cells:
+def build_cells(across: int, edge_c: float) -> StrainCells:
     step = 2 / across
     beyond = math.ceil(math.log1p(_REACH_C / edge_c * (_GROWTH - 1) / step) / math.log(_GROWTH))
     tail = 1 + step * np.cumsum(_GROWTH ** np.arange(beyond))
     borders = np.r_[-tail[::-1], np.linspace(-1, 1, across + 1), tail]
     centre = (borders[1:] + borders[:-1]) / 2
     point = np.clip(np.rint((centre + 1) * (LATTICE_POINTS - 1) / 2), 0, LATTICE_POINTS - 1)
-    return Cells(centre, np.diff(borders), point.astype(np.int64))
+    return StrainCells(centre, np.diff(borders), point.astype(np.int64))
 
 
 def cells_across(physics: ThermalPhysics) -> int:
@@ -153,7 +153,7 @@ def slot_after(timing: Timing, tick: int, on: int) -> int:
 
 
 @inlined
-def may_choose(load: Traits, motion: Motion, cells: Cells, cell: int, on: int) -> float:
+def may_choose(load: Traits, motion: Motion, cells: StrainCells, cell: int, on: int) -> float:
     """The share of a cell's loads that could leave the mode `on` by choice."""
     if abs(cells.centre[cell]) > 1:
         return 0.0
@@ -169,7 +169,7 @@ def chart(
     now: Conditions,
     motion: Motion,
     timing: Timing,
-    cells: Cells,
+    cells: StrainCells,
     cell: int,
 ) -> None:
     """Fills in ``paths[row, LOCKED or FREE]`` for both of the cell's rows."""
@@ -197,7 +197,7 @@ def chart(
 
 
 @inlined
-def _land(path: Any, cells: Cells, cell: int, on: int, end: float, variance: float) -> None:
+def _land(path: Any, cells: StrainCells, cell: int, on: int, end: float, variance: float) -> None:
     """Shares among three cells, with the true mean and as nearly as they can the true variance."""
     centre, last = cells.centre, cells.centre.size - 2
     end = min(max(end, centre[1]), centre[last])
@@ -249,7 +249,7 @@ def survey(
     table: Floats,
     drawn_to: Floats,
     draw_shares: Floats,
-    cells: Cells,
+    cells: StrainCells,
     timing: Timing,
     now: Conditions,
 ) -> tuple[float, Floats, float, float]:
@@ -315,7 +315,7 @@ def _draw_water(
 
 @kernel
 def _release(
-    ready: Floats, notes: Any, cells: Cells, timing: Timing, motion: Motion, edge_c: float
+    ready: Floats, notes: Any, cells: StrainCells, timing: Timing, motion: Motion, edge_c: float
 ) -> None:
     """A locked load goes on sampling, so it is freed with its strain of one mean wait ago."""
     size, last = cells.centre.size, ready.shape[1] - 1
@@ -338,7 +338,12 @@ def _release(
 
 @kernel
 def carry(
-    sheets: Sheets, table: Floats, cells: Cells, timing: Timing, now: Conditions, switching: Floats
+    sheets: Sheets,
+    table: Floats,
+    cells: StrainCells,
+    timing: Timing,
+    now: Conditions,
+    switching: Floats,
 ) -> float:
     """Move on by the broadcast that was surveyed. Returns the classes' total variance, in kW²."""
     size, width, variance = cells.centre.size, sheets.held.shape[2], 0.0
@@ -377,7 +382,7 @@ def carry(
 
 
 @kernel
-def _decide(ready: Floats, notes: Any, cells: Cells, timing: Timing, chances: Floats) -> None:
+def _decide(ready: Floats, notes: Any, cells: StrainCells, timing: Timing, chances: Floats) -> None:
     """A share γ of the free loads choose a mode by their stored strain, then store anew."""
     size, span = cells.centre.size, (0, FIRST_SLOT)
     slots = slot_after(timing, 0, 0), slot_after(timing, 0, 1)

@@ -22,8 +22,8 @@ from simulator.fleets.extensions import Extensions
 from simulator.fleets.markov.model import CompiledChains, chain_states
 from simulator.fleets.registry import LOADS
 from simulator.fleets.surroundings import TIMELESS, Surroundings
-from simulator.fleets.tcl.density import switch_probabilities
 from simulator.fleets.tcl.engines import opening_states
+from simulator.fleets.tcl.mean_field import switch_probabilities
 from simulator.fleets.tcl.model import TclModel
 from simulator.fleets.tcl.physics import LATTICE_POINTS
 from simulator.signals.weather import synthetic_weather

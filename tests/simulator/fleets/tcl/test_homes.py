@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import simulator
-from simulator.fleets import flexibility
 from simulator.fleets.tcl.conditions import CURVES, draw_rate_at, sun_on_windows
 from simulator.fleets.tcl.kernel import LEAVE
 from simulator.fleets.tcl.physics import WaterDraws
+from simulator.scenario.loading import load_scenario
 from tests.studies import cohort, day, drive, engine, figures, outdoors, thermostats, wave
 
 EVERY = slice(None)
@@ -208,7 +208,7 @@ def test_an_hours_limit_is_what_the_loads_shed_when_pushed_then(hour):
     loads = outdoors("air_conditioner", around, preset="home", count=5000)
     lowest = loads.family.zeta_range[0]
     pushed, alone = (drive(engine("compiled", loads), [zeta] * 60) for zeta in (lowest, 0.0))
-    battery = flexibility._battery(loads, loads.family.zeta_range)
+    battery = loads.battery(loads.family.zeta_range)
     assert 0.75 < battery.shed[0] / (alone - pushed).max() < 1
     assert battery.shed_h[0] == pytest.approx((alone - pushed).cumsum().max() / 180, rel=0.2)
 
@@ -251,10 +251,34 @@ def test_an_electric_heater_draws_the_heat_that_leaks_out():
 def test_inlet_water_follows_the_weather_unless_it_is_given(outdoor_c, inlet_c):
     def tanks(**keys):
         scenario = in_weather(outdoor_c, outdoor_c, load="water_heater", **QUICK, **keys)
-        keys = simulator.load_scenario(scenario).fleets["ac"].model_dump(by_alias=True)
+        keys = load_scenario(scenario).fleets["ac"].model_dump(by_alias=True)
         return cohort(**keys, surroundings=day(outdoor_c, outdoor_c))
 
     following, given = tanks(count=20_000), tanks(count=20_000, inlet_c=inlet_c)
     assert given.physics.is_steady
     assert following.mean_field().baseline == pytest.approx(given.mean_field().baseline, rel=0.005)
     assert mean_kw(following) == pytest.approx(mean_kw(given), rel=0.02)
+
+
+def test_a_run_says_when_it_is_too_cold_for_compressors_and_the_remedy_works():
+    def notes_and_error(outdoor_c, **keys):
+        keys |= {"load": "heat_pump", "count": 200, "peak_share": 0.02, **QUICK}
+        scenario = in_weather(outdoor_c, outdoor_c, **keys)
+        scenario["signal"] = {"kind": "wind", "duration": "3h"}
+        fleet = figures(simulator.run(scenario))
+        return " ".join(fleet.get("notes", ())), fleet["nrmse"]
+
+    notes, error = notes_and_error(-22)
+    assert "too cold" in notes
+    assert error > 0.9
+    assert notes_and_error(-22, allowance_c=2)[1] < 0.4
+    assert not notes_and_error(3)[0]
+
+
+def test_backup_heat_that_is_idle_changes_nothing_for_a_rival():
+    def power_mw(backup_kw):
+        keys = {"load": "heat_pump", "control": "probability", "backup_kw": backup_kw, "count": 300}
+        scenario = in_weather(6, 6, "20min", peak_share=0.3 / (3 + backup_kw), **keys)
+        return simulator.run(scenario).timeseries["power_mw"]
+
+    np.testing.assert_allclose(power_mw(15), power_mw(0), atol=0.004)
