@@ -158,7 +158,7 @@ class Rates:
         before = np.r_[0, np.cumsum(self.values)]
         totals = before[last] + (edges[1:] - last) * self.values[last]
         totals -= before[first] + (edges[:-1] - first) * self.values[first]
-        return np.where(first == last, self.values[first], totals / np.diff(edges))
+        return np.asarray(np.where(first == last, self.values[first], totals / np.diff(edges)))
 
     def describe(self) -> dict[str, Any]:
         """What was understood, ready for JSON."""

@@ -117,7 +117,7 @@ def synthetic_years_weather(settings: SignalSettings) -> Weather:
     hours = np.arange(-WARM_UP_S // HOUR_S, sun.size)
     rows = np.where(hours < 0, hours % min(24, sun.size), hours)  # The first day warms homes up.
     return Weather(
-        hours * float(HOUR_S),
+        (hours * HOUR_S).astype(np.float64),
         temperature_c[rows],
         sun[rows],
         source="synthetic",

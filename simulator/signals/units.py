@@ -23,6 +23,7 @@ _RESPELLINGS = {
     r"(?<=power|stung) w$": "(w)",
     r"(?<=[a-z]{3})(?=[km]wh?$)": " ",
     r"\bk (?=kwh?\b)": "thousand ",
+    r"\bk (?=wh\b)": "k",
     r"\(w\)[ -]?hours?": "wh",
     r"(?<=[kmgt]w)[ ·.*-]?(?:hours?|hr?s?\b|stunden?|heures?|horas?|[时時ч])": "h",
     r"\b([kmg])va\b": r"\1w",

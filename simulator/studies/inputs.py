@@ -12,6 +12,7 @@ from simulator.fleets.extensions import Extensions
 from simulator.fleets.surroundings import Surroundings
 from simulator.scenario.loading import ScenarioSource, load_scenario
 from simulator.scenario.schema import Scenario
+from simulator.signals.settings import EmissionSettings, PriceSettings
 from simulator.signals.signal import Rates, Signal
 from simulator.signals.source import (
     SignalData,
@@ -104,9 +105,13 @@ def rates_of(
     scenario: Scenario, signal: Signal, given: Mapping[str, SignalData]
 ) -> tuple[Rates | None, Rates | None]:
     """The prices and the emission rates during the signal."""
-    prices = scenario.prices and load_rates(scenario.prices, signal, given.get("prices"))
-    emissions = scenario.emissions and load_rates(
-        scenario.emissions, signal, given.get("emissions")
+    tables: dict[str, PriceSettings | EmissionSettings | None] = {
+        "prices": scenario.prices,
+        "emissions": scenario.emissions,
+    }
+    prices, emissions = (
+        None if table is None else load_rates(table, signal, given.get(name))
+        for name, table in tables.items()
     )
     return prices, emissions
 

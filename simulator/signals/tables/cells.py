@@ -30,12 +30,13 @@ MISSING = (
 OTHER_MARK = {".": ",", ",": "."}
 
 _LIKE_A_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’ ]*(e[-+]?\d+)?", re.IGNORECASE)
+_ACCOUNTANTS_NEGATIVE = r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$"
 
 _MARK_OF_SEPARATOR = {",": ".", ";": ","}
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class TextCells:
     """Rows may differ in length. A cell beyond the end of its row is empty."""
 
     texts: Texts
@@ -65,10 +66,10 @@ class Cells:
         rows, columns = self.starts.size, int(self.lengths.max(initial=0))
         return (columns, rows) if self.is_transposed else (rows, columns)
 
-    def transposed(self) -> "Cells":
+    def transposed(self) -> "TextCells":
         return replace(self, is_transposed=not self.is_transposed)
 
-    def part(self, rows: slice, first_column: int = 0, width: int = MAX_COLUMNS) -> "Cells":
+    def part(self, rows: slice, first_column: int = 0, width: int = MAX_COLUMNS) -> "TextCells":
         """A rectangle of cells that are not transposed."""
         return replace(
             self,
@@ -78,7 +79,7 @@ class Cells:
             ends_mid_line=self.ends_mid_line and rows.indices(self.shape[0])[1] == self.shape[0],
         )
 
-    def rewritten(self, rows: Iterable[Sequence[str]], **changes: Any) -> "Cells":
+    def rewritten(self, rows: Iterable[Sequence[str]], **changes: Any) -> "TextCells":
         """Other cells of the same sheet."""
         new = cells_of(rows)
         layout = {"texts": new.texts, "starts": new.starts, "lengths": new.lengths, "stride": 1}
@@ -116,16 +117,16 @@ class Cells:
         return f"{where} of {self.file}" if self.file else where
 
 
-def cells_of(rows: Iterable[Sequence[str]], **about: Any) -> Cells:
+def cells_of(rows: Iterable[Sequence[str]], **about: Any) -> TextCells:
     texts, lengths, remaining = [], [0], iter(rows)
     while batch := list(islice(remaining, _ROWS_AT_ONCE // 2)):
         check_width(max(map(len, batch)))
         lengths += map(len, batch)
         texts.append(trimmed(pa.array(list(chain.from_iterable(batch)), pa.large_string())))
-    return Cells(joined(texts), np.cumsum(lengths)[:-1], np.array(lengths[1:], int), **about)
+    return TextCells(joined(texts), np.cumsum(lengths)[:-1], np.array(lengths[1:], int), **about)
 
 
-def cut_short(cells: Cells) -> str:
+def cut_short(cells: TextCells) -> str:
     return (
         f"it ends in the middle of {cells.place(cells.shape[0] - 1)}, so it was cut short. "
         "Download it again, or delete that line"
@@ -203,12 +204,13 @@ def written_with(mark: str) -> str:
 
 
 def cleaned(texts: Texts) -> Texts:
-    """Without spaces or apostrophes between thousands, and with a plain minus."""
-    if not matching(texts, ".*[ '’−].*").any():
+    """Without spaces or apostrophes between thousands. (5), 5- and −5 become -5."""
+    if not matching(texts, r".*[ '’−].*|.*\d[-)]").any():
         return texts
     for _ in range(2):  # Matches cannot overlap, so millions take a second pass.
         texts = pc.replace_substring_regex(texts, r"(\d)[ '’](\d{3})\b", r"\1\2")
-    return pc.replace_substring(texts, "−", "-")
+    texts = pc.replace_substring(texts, "−", "-")
+    return pc.replace_substring_regex(texts, _ACCOUNTANTS_NEGATIVE, r"-\1\2")
 
 
 def _ungrouped(mark: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from simulator.common.arrays import Floats
 from simulator.common.errors import InputError
 from simulator.signals.settings import FileSettings
-from simulator.signals.tables.cells import Cells, Hints, decimal_mark, read_numbers
+from simulator.signals.tables.cells import Hints, TextCells, decimal_mark, read_numbers
 from simulator.signals.tables.files import Source
 
 _HOUR = re.compile(r"([0-9]{1,2})(?:[.,]0+|(?::00){1,2})?")
@@ -19,7 +19,7 @@ def read_daily_shape(source: Source, settings: FileSettings) -> Floats:
     return source.extract(lambda sheets, _: [_shape(sheets, source.notes)])[0]
 
 
-def _shape(sheets: list[Cells], notes: list[str]) -> Floats:
+def _shape(sheets: list[TextCells], notes: list[str]) -> Floats:
     for cells in (each for sheet in sheets for each in (sheet, sheet.transposed())):
         rows = cells.rows(range(min(cells.shape[0], _MOST_ROWS)))
         filled = [[column for column, text in enumerate(row) if text] for row in rows]
@@ -40,7 +40,7 @@ def _shape(sheets: list[Cells], notes: list[str]) -> Floats:
     raise InputError("a daily shape needs one row for each hour from 0 to 23, with the hour first")
 
 
-def _shares(cells: Cells, rows: np.ndarray, column: int) -> Floats:
+def _shares(cells: TextCells, rows: np.ndarray, column: int) -> Floats:
     texts = cells.at(rows, column)
     decimal = decimal_mark(texts, (), Hints(cells.separator, "", largest=1), None)
     values = read_numbers(texts, decimal, lambda at: cells.place(int(rows[at])))

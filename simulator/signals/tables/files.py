@@ -31,7 +31,7 @@ from simulator.common.text import WESTERN, as_utf8, encoding_of, lines_not_weste
 from simulator.signals.settings import find_zone
 from simulator.signals.signal import DOUBT
 from simulator.signals.tables.cells import (
-    Cells,
+    TextCells,
     Texts,
     cells_of,
     check_width,
@@ -95,7 +95,7 @@ class Source:
             return self._checksums[0]
         return hashlib.sha256("".join(sorted(self._checksums)).encode()).hexdigest()
 
-    def extract(self, find: Callable[[list[Cells], str], list[Extracted]]) -> list[Extracted]:
+    def extract(self, find: Callable[[list[TextCells], str], list[Extracted]]) -> list[Extracted]:
         """Call ``find(sheets, file_name)`` on each file, holding one file's text at a time."""
         if not isinstance(self._given, list):
             cells = frame_cells(frame_of(self._given))
@@ -112,7 +112,7 @@ class Source:
                 raise InputError(f"in {path}, {error}") from None
         return found
 
-    def _sheets(self, path: str) -> tuple[list[Cells], str]:
+    def _sheets(self, path: str) -> tuple[list[TextCells], str]:
         data = read_bytes(user_path(path))
         self._checksums.append(hashlib.sha256(data).hexdigest())
         data, name = _unpacked(data, path.replace("\\", "/").rpartition("/")[2])
@@ -168,7 +168,7 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def sheets_in(data: bytes, encoding: str | None) -> list[Cells]:
+def sheets_in(data: bytes, encoding: str | None) -> list[TextCells]:
     if data.startswith(_WORKBOOK_STARTS):
         return _workbook_sheets(data)
     found = encoding or encoding_of(data)
@@ -192,7 +192,7 @@ def _western_note(data: bytes) -> str:
     return f"{DOUBT}line {min(foreign) + 1} is not Unicode or Western European. {_SET_ENCODING}."
 
 
-def _workbook_sheets(data: bytes) -> list[Cells]:
+def _workbook_sheets(data: bytes) -> list[TextCells]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {
@@ -220,7 +220,7 @@ def _text(cell: object) -> str:
     return str(cell)
 
 
-def delimited_cells(text: bytes) -> Cells:
+def delimited_cells(text: bytes) -> TextCells:
     """`text` is in UTF-8."""
     lines = text.count(b"\n") + 1
     check_samples(lines, "Split the file.")
@@ -244,7 +244,7 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _cells_in_place(text: bytes, separator: str, lines: int) -> Cells | None:
+def _cells_in_place(text: bytes, separator: str, lines: int) -> TextCells | None:
     """Marks where each cell begins, and copies nothing. None if a quote is not at a cell's edge."""
     codes = np.frombuffer(text, np.uint8)
     index, string = (np.int32, pa.string()) if codes.size < 2**31 else (np.int64, pa.large_string())
@@ -275,7 +275,7 @@ def _cells_in_place(text: bytes, separator: str, lines: int) -> Cells | None:
         offsets[cells], starts[rows] = codes.size, cells
     lengths = np.diff(starts[: rows + 1])
     check_width(widest := int(lengths.max(initial=0)))
-    return Cells(
+    return TextCells(
         pa.Array.from_buffers(string, cells, [None, pa.py_buffer(offsets), pa.py_buffer(text)]),
         starts[:rows],
         lengths.astype(np.int8) if widest < 100 else lengths,
@@ -333,10 +333,10 @@ def frame_of(data: "pd.Series[Any] | pd.DataFrame") -> pd.DataFrame:
     return frame.reset_index(allow_duplicates=True)
 
 
-def frame_cells(frame: pd.DataFrame) -> Cells:
+def frame_cells(frame: pd.DataFrame) -> TextCells:
     rows, width = len(frame) + 1, frame.shape[1]
     parts = [part for name, column in frame.items() for part in _column(str(name), column)]
-    cells = Cells(joined(parts), np.arange(rows), np.full(rows, width), rows, separator=",")
+    cells = TextCells(joined(parts), np.arange(rows), np.full(rows, width), rows, separator=",")
     return replace(cells, has_typed_numbers=any(dtype.kind == "f" for dtype in frame.dtypes))
 
 
@@ -348,7 +348,7 @@ def frame_zone(data: "pd.Series[Any] | pd.DataFrame") -> str | None:
     return None
 
 
-def frame_checksum(cells: Cells) -> str:
+def frame_checksum(cells: TextCells) -> str:
     return hashlib.sha256(b"".join(cells.texts.buffers()[1:])).hexdigest()
 
 

@@ -11,8 +11,8 @@ from simulator.common.errors import InputError
 from simulator.signals.settings import FileSettings
 from simulator.signals.signal import DOUBT
 from simulator.signals.tables.cells import (
-    Cells,
     Hints,
+    TextCells,
     decimal_mark,
     matching,
     read_numbers,
@@ -103,7 +103,7 @@ def read_generating_units(source: Source, settings: FileSettings) -> GeneratingU
     return GeneratingUnits(*(np.repeat(each, counts.astype(int)) for each in (sizes_mw, rates)))
 
 
-def _header(sheets: list[Cells]) -> tuple[Cells, int]:
+def _header(sheets: list[TextCells]) -> tuple[TextCells, int]:
     widest: list[str] = []
     for cells in sheets:
         for row, labels in enumerate(cells.rows(range(cells.shape[0])[:_TITLE_ROWS])):

@@ -12,7 +12,7 @@ import numpy as np
 from simulator.common.errors import InputError
 from simulator.common.fields import DAY_S, HOUR_S
 from simulator.signals.tables import vocabulary
-from simulator.signals.tables.cells import MISSING, Cells, cut_short, is_number, matching
+from simulator.signals.tables.cells import MISSING, TextCells, cut_short, is_number, matching
 from simulator.signals.tables.stamps import read_stamp
 from simulator.signals.tables.time_columns import COUNT, TIME_LABEL
 from simulator.signals.tables.vocabulary import spaced_words
@@ -31,7 +31,11 @@ _UNIT = re.compile(r"[ _]?[(\[]?[kmg]wh?[)\]]?$", re.IGNORECASE)
 _WHOLE_DAYS = (23, 24, 25, 48, 50, 96, 100, 288)
 
 _LIKE_DATA = r"[-+−.]?\d[^_]*|[^(+]*\d(:\d|, \d\d\d)\d.*"
-_AMOUNT = re.compile(r"([-+−]?\d[\d.,]*) ?((?i:[kmg]wh?)|Wh?|[°o]? ?[CF]|W/m2)")
+_MONEY = r"(?:[$€£¥]|USD|EUR|GBP)(?: ?/ ?[kM]Wh)?"
+_AMOUNT = re.compile(
+    rf"(?P<sign>[-+−(]?)(?P<before>{_MONEY})? ?(?P<number>-?\d[\d.,]*\)?) ?"
+    rf"(?(before)|(?P<after>(?i:[kmg]wh?)|Wh?|[°o]? ?[CF]|W/m2|{_MONEY}))"
+)
 _MOST_STACKED_ROWS, _MOST_WORDY_ROWS = 2_000_000, 20_000
 _LEAST_ROWS, _LEADING_ROWS, _LEADING_COLUMNS = 2, 50, 16
 
@@ -42,14 +46,14 @@ class NoTable(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Head:
-    cells: Cells
+    cells: TextCells
     """Transposed, if the times ran across."""
     header: list[str]
     title_rows: int
     first_data_row: int
 
 
-def find_head(cells: Cells) -> Head:
+def find_head(cells: TextCells) -> Head:
     sample = sampled_rows(cells)
     if _runs_across(sample):
         cells = cells.transposed()
@@ -58,7 +62,7 @@ def find_head(cells: Cells) -> Head:
     return Head(cells, *_header(cells, first), first)
 
 
-def lines_of(cells: Cells, rows: range) -> list[str]:
+def lines_of(cells: TextCells, rows: range) -> list[str]:
     """The rows of a title or a footer, as text."""
     return [" ".join(texts).strip() for texts in cells.rows(rows[:_TITLE_ROWS], 20)]
 
@@ -67,7 +71,7 @@ def names_times(label: str) -> bool:
     return bool(TIME_LABEL.search(label) or re.search(_OF_TIMES, spaced_words(label)))
 
 
-def sampled_rows(cells: Cells) -> dict[int, list[str]]:
+def sampled_rows(cells: TextCells) -> dict[int, list[str]]:
     """Rows from the top, the bottom and between, since a title or a footer may be of any length."""
     count = cells.shape[0]
     spread = range(0, count, count // _SAMPLED_ROWS + 1)
@@ -96,7 +100,7 @@ def _runs_across(sample: Mapping[int, list[str]]) -> bool:
     return by_row > by_column and by_row > 2 and (by_column == 1 or by_row > 2 * rows_with_clocks)
 
 
-def _first_data_row(cells: Cells, sample: Mapping[int, list[str]]) -> int:
+def _first_data_row(cells: TextCells, sample: Mapping[int, list[str]]) -> int:
     """Go up from a row that is surely data, for as long as the rows could be data."""
     stamped = Counter(c for texts in sample.values() for c, t in enumerate(texts) if read_stamp(t))
     numeric = {
@@ -146,7 +150,7 @@ def _is_header(texts: list[str]) -> bool:
     return bool(written) and not stamps and not any(map(is_number, written))
 
 
-def _header(cells: Cells, first: int) -> tuple[list[str], int]:
+def _header(cells: TextCells, first: int) -> tuple[list[str], int]:
     """The labels, with any row of units below them joined on, and the number of rows above."""
     units: list[str] = []
     for row in reversed(range(first)):
@@ -186,7 +190,7 @@ class _Time(NamedTuple):
     is_repeat: bool
 
 
-def with_a_row_for_each_time(cells: Cells) -> Cells:
+def with_a_row_for_each_time(cells: TextCells) -> TextCells:
     """Any other sheet is returned as it is."""
     top = cells.rows(range(cells.shape[0])[:_HIGHEST_HEADER], _MOST_TIMES)
     row, times = next(((r, t) for r, texts in enumerate(top) if (t := _times_in(texts))), (0, []))
@@ -246,7 +250,9 @@ def _in_order_of_time(times: list[_Time]) -> list[_Time]:
     return [*regular[:before], *repeats, *regular[before:]]
 
 
-def _unpivoted(cells: Cells, header_row: int, others: list[int], times: list[_Time]) -> Cells:
+def _unpivoted(
+    cells: TextCells, header_row: int, others: list[int], times: list[_Time]
+) -> TextCells:
     """A blank is left out, as is a 0 in hour 25, since most days lack that hour."""
     check_samples(cells.shape[0] * len(times), "Split the file.")
     last = cells.shape[0] - 1
@@ -278,7 +284,7 @@ def _unpivoted(cells: Cells, header_row: int, others: list[int], times: list[_Ti
     return cells.rewritten(rows, origins=places, notes=notes, ends_mid_line=False)
 
 
-def heads_in(cells: Cells) -> list[Head]:
+def heads_in(cells: TextCells) -> list[Head]:
     """Of each table in a sheet, rearranged to have a row for each time."""
     heads, misses = [], []
     for part in _stacked(with_units_in_labels(cells)):
@@ -291,11 +297,11 @@ def heads_in(cells: Cells) -> list[Head]:
     return heads
 
 
-def with_units_in_labels(cells: Cells) -> Cells:
-    """A unit that follows each number of a column, as in 75 °F, is moved to its label."""
+def with_units_in_labels(cells: TextCells) -> TextCells:
+    """A unit beside each number of a column, as in 75 °F or $31.20, is moved to its label."""
     sample = cells.rows(range(cells.shape[0])[:_LEADING_ROWS], _LEADING_COLUMNS)
     seen = Counter(
-        (column, amount[2])
+        (column, amount["before"] or amount["after"])
         for texts in sample
         for column, text in enumerate(texts)
         if (amount := _AMOUNT.fullmatch(text))
@@ -312,11 +318,11 @@ def with_units_in_labels(cells: Cells) -> Cells:
         if header := next(labelled, None):
             header[column] += f" ({unit})"
             for texts in compress(holding, is_amount):
-                texts[column] = texts[column].removesuffix(unit)
+                texts[column] = texts[column].replace(unit, "").replace(" ", "")
     return cells.rewritten(rows)
 
 
-def _stacked(cells: Cells) -> list[Cells]:
+def _stacked(cells: TextCells) -> list[TextCells]:
     """Cut before each header that differs from the one above it, and before its title."""
     count, width = cells.shape
     if count > _MOST_STACKED_ROWS:
@@ -341,7 +347,9 @@ def _stacked(cells: Cells) -> list[Cells]:
     return [cells.part(slice(*ends)) for ends in pairwise([0, *cuts, count])]
 
 
-def _heads_times(cells: Cells, row: int, texts: list[str], below: np.ndarray, least: int) -> bool:
+def _heads_times(
+    cells: TextCells, row: int, texts: list[str], below: np.ndarray, least: int
+) -> bool:
     below = below[:least]
     if below.size < least or below[0] > row + 3 or np.ptp(below) >= least:
         return False

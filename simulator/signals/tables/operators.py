@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from simulator.common.fields import HOUR_S
-from simulator.signals.tables.cells import Cells, Texts, plain_numbers
+from simulator.signals.tables.cells import TextCells, Texts, plain_numbers
 from simulator.signals.tables.layouts import Head
 from simulator.signals.tables.table import TimeTable
 from simulator.signals.tables.vocabulary import words
@@ -125,6 +125,8 @@ class WeatherFormat:
     name: str = "a table"
     signature: str = ""
     """A pattern for the `words` of its first rows, one to a line."""
+    cell: str = ""
+    """A pattern that some cell of those rows matches too."""
     temperature: str | None = None
     sun: str | None = None
     time_column: str | None = None
@@ -150,10 +152,10 @@ class WeatherFormat:
     """For a format that has none."""
 
 
-def _top(cells: Cells) -> list[list[str]]:
+def _top(cells: TextCells) -> list[list[str]]:
     rows = cells.rows(range(cells.shape[0])[:_TOP_ROWS], 200)
     above = [line.split() for line in cells.preamble]  # Of a later table in the same file.
-    return [texts for texts in (*above, *rows) if any(texts)]
+    return [texts for texts in (*rows, *above) if "".join(texts).strip("-")]
 
 
 def _field(pattern: str, place: int) -> Callable[[TimeTable], float]:
@@ -179,15 +181,22 @@ def _under(name: str, per_hour: float = 1) -> Callable[[TimeTable], float]:
     return offset
 
 
+def _offset_in_seconds(table: TimeTable) -> float:
+    """Or else as the abbreviation beside it has it, such as GMT-7."""
+    hours = _under("utc offset seconds", per_hour=HOUR_S)(table)
+    return _under("timezone abbreviation")(table) if np.isnan(hours) else hours
+
+
 def _offset_of_named_zone(table: TimeTable) -> float:
     """In standard time, though the header's own offset may be that of summer."""
     named = zone_named_in(
-        " ".join(cell for row in _top(table.cells)[:2] for cell in row if "/" in cell)
+        " ".join(cell for row in _top(table.cells) for cell in row if "/" in cell)
     )
     return standard_offset(named.zone, 2020).total_seconds() / HOUR_S if named else np.nan
 
 
 def _hours(text: str, per_hour: float = 1) -> float:
+    text = re.sub(r"(?<=\d)[,. ](?=\d{3}$)", "", text.replace("−", "-"))  # Thousands of seconds.
     is_number = re.fullmatch(r"[-+]?\d+([.,]\d*)?", text)
     return offset_h(f"{float(text.replace(',', '.')) / per_hour}" if is_number else text)
 
@@ -272,14 +281,14 @@ FORMATS = (
     WeatherFormat(
         "Open-Meteo",
         r"\butc offset seconds\b",
-        utc_offset_h=_under("utc offset seconds", per_hour=HOUR_S),
+        utc_offset_h=_offset_in_seconds,
         local_offset_h=_offset_of_named_zone,
         sun_stamps="end",
     ),
     WeatherFormat(
         "NOAA ISD",
-        r"^(?=.*\bdate\b).*\btmp\b.*\n.*\b[09]\d{3} [0-9a-z]\b",
-        temperature="TMP",
+        r"\b(tmp|wnd)\b",
+        cell=r"[-+]0\d{3},[0-9A-Z]",
         unit=lambda _: "C",
         time_zone="UTC",
         in_tenths=True,
@@ -305,7 +314,7 @@ FORMATS = (
     ),
     WeatherFormat(
         "ERA5",
-        r"^(?=.*\bt2m\b)(.*\bvalid time\b|(?=.*\b(latitude|expver)\b).*\btime\b)",
+        r"^(?=.*\bt2m\b)(.*\bvalid time\b|(?=.*\b(latitude|expver|d2m|ssrd|u10)\b).*\btime\b)",
         time_zone="UTC",
         sun_stamps="end",
     ),
@@ -355,16 +364,24 @@ def stated_sun_offset_h(table: TimeTable) -> float | None:
     return float(found[1]) if found else None
 
 
-def format_of(cells: Cells) -> WeatherFormat:
-    top = "\n".join(words(" ".join(texts)[:4000]) for texts in _top(cells))
-    return next((f for f in FORMATS if re.search(f.signature, top, re.MULTILINE)), WeatherFormat())
+def format_of(cells: TextCells) -> WeatherFormat:
+    rows = _top(cells)
+    top = "\n".join(words(" ".join(texts)[:4000]) for texts in rows)
+
+    def fits(form: WeatherFormat) -> bool:
+        has_cell = not form.cell or any(re.fullmatch(form.cell, t) for row in rows for t in row)
+        return has_cell and bool(re.search(form.signature, top, re.MULTILINE))
+
+    return next(filter(fits, FORMATS), WeatherFormat())
 
 
-def head_of(cells: Cells, header: tuple[str, ...]) -> Head:
+def head_of(cells: TextCells, header: tuple[str, ...]) -> Head:
     """Of a format without a header, whose data begin at the first row that starts with a year."""
     firsts = cells.at(np.arange(cells.shape[0])[:_TOP_ROWS], 0).to_pylist()
     first = next((row for row, text in enumerate(firsts) if text.isdecimal()), len(firsts))
     labels = [*header, *[""] * (cells.shape[1] - len(header))]
+    if "minute" not in labels:
+        return Head(cells, labels, 0, first)
     minutes = cells.at(np.arange(first, cells.shape[0])[:_TOP_ROWS], labels.index("minute"))
     if len(set(minutes.to_pylist()) - {""}) == 1:  # Hourly files write 0, 30 or 60, and mean none.
         labels[labels.index("minute")] = ""

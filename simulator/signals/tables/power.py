@@ -12,7 +12,7 @@ from simulator.common.errors import InputError
 from simulator.common.fields import HOUR_S, format_duration
 from simulator.signals.settings import Kind, SignalSettings, find_zone, resolve_moment
 from simulator.signals.signal import DOUBT, Signal
-from simulator.signals.tables.cells import Cells
+from simulator.signals.tables.cells import TextCells
 from simulator.signals.tables.files import Source
 from simulator.signals.tables.operators import recognize
 from simulator.signals.tables.power_columns import (
@@ -34,10 +34,11 @@ from simulator.signals.tables.samples import (
     longest_gap,
     note_spikes,
     without_markers,
+    without_spring_fillers,
     without_strays,
 )
 from simulator.signals.tables.stamps import read_stamp
-from simulator.signals.tables.table import Search, TimeTable
+from simulator.signals.tables.table import TableSearch, TimeTable
 from simulator.signals.tables.timeline import TimeReader
 from simulator.signals.tables.vocabulary import find_label, listed
 from simulator.signals.tables.zones import DAY, SECOND, commonest_step, to_local, zone_with_offsets
@@ -212,9 +213,9 @@ def read_power(source: Source, settings: SignalSettings) -> Signal:
     if settings.less and kind is None:
         kind = "net_load"
     settings = settings.model_copy(update={"time_zone": settings.time_zone or source.zone})
-    search, notes = Search(settings.sheet, settings.time_column, settings.column), source.notes
+    search, notes = TableSearch(settings.sheet, settings.time_column, settings.column), source.notes
 
-    def extracts_in(sheets: list[Cells], file_name: str) -> list[Extract]:
+    def extracts_in(sheets: list[TextCells], file_name: str) -> list[Extract]:
         def extract(table: TimeTable, takes_any_name: bool) -> Extract:
             return extract_from(table, settings, kind, file_name, notes, takes_any_name)
 
@@ -232,7 +233,7 @@ def _signal_of(extracts: list[Extract], settings: SignalSettings, notes: list[st
     values = replace(values, zone=settings.local_time_zone or _common_zone(parts))
     span = _span(settings, values, first.is_whole_date)
     row_times = span.cut(values.utc)
-    values = in_order(without_markers(values, settings.missing, notes), span, notes)
+    values = in_order(_without_placeholders(values, settings, notes), span, notes)
     kind, unit = _kind_and_unit(first, values, settings, notes)
     values = values if is_energy(unit) else without_strays(values, notes)
     if kind in ("wind", "net_load") and settings.missing != []:
@@ -242,11 +243,11 @@ def _signal_of(extracts: list[Extract], settings: SignalSettings, notes: list[st
     series, is_filled = filled_in(values, times, settings.max_gap_s)
     series *= scale_of(unit, step / SECOND)
 
-    def tidied(terms: tuple[_Term, ...], missing: list[float] | None) -> Samples:
+    def tidied(terms: tuple[_Term, ...]) -> Samples:
         """One column of every part, in MW."""
         each = []
         for term in terms:
-            samples = without_markers(term.samples, missing, notes)
+            samples = _without_placeholders(term.samples, settings, notes)
             in_mw = scale_of(term.unit or unit, step / SECOND) * samples.values
             each.append(replace(samples, values=in_mw, zone=values.zone))
         samples = joined_samples(each)
@@ -256,7 +257,7 @@ def _signal_of(extracts: list[Extract], settings: SignalSettings, notes: list[st
         return samples if is_energy(unit) else without_strays(samples, [])
 
     for terms in zip(*(part.less for part in parts), strict=True):
-        if not (column := tidied(terms, settings.missing)).utc.size:
+        if not (column := tidied(terms)).utc.size:
             raise InputError(f"the column {column.label!r} has no values")
         subtracted, is_guessed = filled_in(column, times, settings.max_gap_s)
         series, is_filled = series - subtracted, is_filled | is_guessed
@@ -265,7 +266,7 @@ def _signal_of(extracts: list[Extract], settings: SignalSettings, notes: list[st
         covered = " to ".join(values.when(time) for time in times[[0, -1]])
         notes.append(f"Of the span that was asked for, the signal covers only {covered}.")
     forecasts = zip(*(part.forecast for part in parts if part.forecast), strict=False)
-    expected = [tidied(terms, settings.missing) for terms in forecasts]
+    expected = [tidied(terms) for terms in forecasts]
     forecast, unforecast = _forecast(expected, times, series, settings, notes)
     return Signal(
         kind=kind,
@@ -281,6 +282,12 @@ def _signal_of(extracts: list[Extract], settings: SignalSettings, notes: list[st
         interpolated=np.flatnonzero(is_filled),
         unforecast=unforecast,
     )
+
+
+def _without_placeholders(samples: Samples, settings: SignalSettings, notes: list[str]) -> Samples:
+    if settings.missing is None:
+        samples = without_spring_fillers(samples, notes)
+    return without_markers(samples, settings.missing, notes)
 
 
 def _forecast(

@@ -9,7 +9,7 @@ from simulator.common.arrays import Floats, Integers
 from simulator.common.errors import InputError
 from simulator.common.fields import format_duration
 from simulator.signals.signal import DOUBT
-from simulator.signals.tables.zones import HOUR, SECOND, commonest_step, shown
+from simulator.signals.tables.zones import HOUR, SECOND, commonest_step, shown, to_local
 from simulator.signals.units import check_samples
 
 FOREVER = 2**62
@@ -34,6 +34,7 @@ _BEYOND_ANY_GRID = 1e19
 _LEAP, _LEAP_OF_A_SMALL_MARKER = 3, 5
 # A spike is so many large steps from both neighbours, and this share of the series' size.
 _LEAP_OF_A_SPIKE, _LEAST_SPIKE = 3, 0.08
+_ROWS_AROUND_A_FILLER = 15
 _AROUND_A_SPIKE = np.array([-3 * HOUR, 3 * HOUR + 1])
 _MOST_STRAYS, _LONGEST_RUN_OF_STRAYS = 0.1, 3
 
@@ -215,6 +216,23 @@ def without_markers(samples: Samples, missing: list[float] | None, notes: list[s
             )
             values = np.where(is_marked, np.nan, values)
     return replace(samples, values=values)
+
+
+def without_spring_fillers(samples: Samples, notes: list[str]) -> Samples:
+    """Drop zeros that fill spring's skipped hour and spill over its edge."""
+    zeros, is_kept = np.flatnonzero(samples.values == 0), np.ones(samples.utc.size, bool)
+    before, after = (samples.utc[zeros] + side * HOUR for side in (-1, 1))
+    jump = to_local(after, samples.zone) - to_local(before, samples.zone) - (after - before)
+    for row in zeros[jump > 0]:
+        near = slice(max(row - _ROWS_AROUND_A_FILLER, 0), row + _ROWS_AROUND_A_FILLER + 1)
+        others = samples.values[near][np.abs(samples.values[near]) > 0]
+        is_kept[row] = not (others.size > 2 and others.min() > np.ptp(others) / 2)
+    if not is_kept.all():
+        notes.append(
+            f"In {samples.label!r}, zeros at spring's change of the clock were taken for missing "
+            f"values: {np.count_nonzero(~is_kept):,}; signal.missing = [] keeps them."
+        )
+    return samples.at(is_kept)
 
 
 def without_strays(samples: Samples, notes: list[str]) -> Samples:

@@ -20,7 +20,7 @@ from simulator.signals.settings import (
 )
 from simulator.signals.signal import DOUBT, Rates, Signal
 from simulator.signals.tables import vocabulary
-from simulator.signals.tables.cells import Cells
+from simulator.signals.tables.cells import TextCells
 from simulator.signals.tables.files import Source
 from simulator.signals.tables.operators import Operator, recognize
 from simulator.signals.tables.power_columns import stated_unit
@@ -36,7 +36,7 @@ from simulator.signals.tables.samples import (
     without_markers,
 )
 from simulator.signals.tables.stamps import TYPICAL_LEAP_YEAR, TYPICAL_YEAR, Counting
-from simulator.signals.tables.table import NoColumn, Search, TimeTable, names_a_zone
+from simulator.signals.tables.table import NoColumn, TableSearch, TimeTable, names_a_zone
 from simulator.signals.tables.timeline import TimeReader
 from simulator.signals.tables.vocabulary import find_label, labels_like, listed, spaced_words
 from simulator.signals.tables.zones import (
@@ -63,7 +63,7 @@ _ANOTHER_QUANTITY = re.compile(
     "|".join([_PRICE, _EMISSION, *vocabulary.SUBJECTS.values(), r"temp|(?<![a-z])[km]w(?![a-z])"]),
     re.IGNORECASE,
 )
-_MARKERS = (-9999, -99999, 99999)
+_MARKERS = (-9999.0, -99999.0, 99999.0)
 _NEIGHBOURS = 4  # Rows on each side of a study, which show the step.
 # Our assumptions: medians outside these are probably in another unit.
 _USUAL_PRICE_PER_MWH, _USUAL_KG_PER_MWH = (2.0, np.inf), (5.0, 1_300.0)
@@ -150,7 +150,7 @@ def read_columns(source: Source, settings: ColumnSettings) -> pd.DataFrame:
             raise NoColumn("it has no column of numbers beside its times")
         reader = _time_reader(table, settings, Operator(), file_name, source, None)
         values = {label: table.numbers(label, settings.decimal, notes) for label in labels}
-        line = reader.timeline(~np.isnan(list(values.values())).all(axis=0), any_day=True)
+        line = reader.timeline(np.asarray(~np.isnan([*values.values()]).all(axis=0)), any_day=True)
         utc = line.utc
         if not reader.has_date:
             utc = utc - utc[0] // DAY * DAY
@@ -162,8 +162,8 @@ def read_columns(source: Source, settings: ColumnSettings) -> pd.DataFrame:
             units[label] = settings.unit or _power_unit(table, label, notes)
         return [Samples(utc, each[line.rows], line.zone, label) for label, each in values.items()]
 
-    def in_file(sheets: list[Cells], file_name: str) -> list[Samples]:
-        search = Search(settings.sheet, settings.time_column, None)
+    def in_file(sheets: list[TextCells], file_name: str) -> list[Samples]:
+        search = TableSearch(settings.sheet, settings.time_column, None)
         found = search.in_each_table(sheets, [lambda table: columns_of(table, file_name)], notes)
         return [column for columns in found for column in columns]
 
@@ -275,8 +275,8 @@ def _rates(
         samples = without_markers(samples, markers, notes)
         return _Column(replace(samples, values=unit.factor * samples.values), unit, reader.has_date)
 
-    def in_file(sheets: list[Cells], file_name: str) -> list[_Column]:
-        search = Search(settings.sheet, settings.time_column, settings.column)
+    def in_file(sheets: list[TextCells], file_name: str) -> list[_Column]:
+        search = TableSearch(settings.sheet, settings.time_column, settings.column)
         return search.in_each_table(sheets, [lambda table: column_of(table, file_name)], notes)
 
     columns = source.extract(in_file)
@@ -323,7 +323,7 @@ def _repeated(samples: Samples, needed: Span, zone: str, notes: list[str]) -> Sa
         new_year = np.datetime64(samples.when(samples.utc[0])[:4], "us").astype(np.int64)
         own = samples.utc - new_year
         wanted = _time_of_year(local, has_leap_day=own[-1] >= 365 * DAY + HOUR)
-    values = pd.Series(samples.values, own).reindex(wanted).to_numpy()
+    values = pd.Series(samples.values, own).reindex(wanted).to_numpy(np.float64)
     notes.append(
         f"The file gives no {'date' if is_a_day else 'year'}, so it stands for any "
         f"{'day' if is_a_day else 'year'}, in {zone} time."

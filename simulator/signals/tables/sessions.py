@@ -16,13 +16,12 @@ from simulator.common.fields import DAY_S, HOUR_S, parse_duration
 from simulator.signals.sessions import USUAL_PER_WEEK, Sessions
 from simulator.signals.settings import SessionSettings, find_zone
 from simulator.signals.signal import DOUBT
-from simulator.signals.tables.cells import MISSING, Cells, Texts, matching
+from simulator.signals.tables.cells import MISSING, TextCells, Texts, matching
 from simulator.signals.tables.files import Source
 from simulator.signals.tables.layouts import NoTable, find_head, lines_of, with_units_in_labels
 from simulator.signals.tables.power_columns import stated_unit
 from simulator.signals.tables.stamps import (
     Stamps,
-    date_and_time,
     exchanged,
     read_days,
     read_numeric_stamps,
@@ -98,7 +97,7 @@ _CAR = (r"\b(car|vehicle|ev|vin)( ?(id|no|number|name))?$", r"\b(user|driver|cus
 def read_sessions(source: Source, settings: SessionSettings) -> Sessions:
     """Impossible sessions are left out, counted, and named in the notes."""
 
-    def first_in(sheets: list[Cells], _: str) -> list[Sessions]:
+    def first_in(sheets: list[TextCells], _: str) -> list[Sessions]:
         sheets = sheets_named(settings.sheet, sheets)
         found = where_possible(partial(_sessions, settings=settings), sheets)
         (cells, sessions), *others = found.items()
@@ -112,7 +111,7 @@ def read_sessions(source: Source, settings: SessionSettings) -> Sessions:
     return sessions
 
 
-def _sessions(cells: Cells, settings: SessionSettings) -> Sessions:
+def _sessions(cells: TextCells, settings: SessionSettings) -> Sessions:
     notes: list[str] = []
     table, departures = _times(_table_in(cells), settings, notes)
     arrival_s, stay_s = _arrivals_and_stays(table, departures, settings, notes)
@@ -255,7 +254,7 @@ def _on_weekend(day: Floats) -> np.ndarray:
     return np.asarray((day + _THURSDAY) % 7 >= 5)
 
 
-def _table_in(cells: Cells) -> TimeTable:
+def _table_in(cells: TextCells) -> TimeTable:
     """Unlike a series, it keeps a row that has no time. Its stamps are still to be found."""
     head = find_head(with_units_in_labels(cells))
     cells, labels = head.cells, labels_of(head.header, head.cells.shape[1])
@@ -485,8 +484,9 @@ def _time(table: TimeTable, found: dict[str, Stamps], label: str, key: str) -> S
         )
     dated = [label for label, each in found.items() if each.dates.any()]
     if label not in dated and (dates := _best(dated, _TIMES[key]) or dated * (key == "arrival")):
-        stamps = read_stamps(date_and_time(_texts(table, _only(dates, table, key)), texts))
-        stamps.clock_s[np.isnan(found[label].clock_s)] = np.nan
+        days = found[_only(dates, table, key)]
+        clock_s = np.where(np.isnan(days.clock_s), np.nan, stamps.clock_s)
+        stamps = replace(stamps, dates=days.dates, clock_s=clock_s, has_year=days.has_year)
     zones = [table.written(each) for each in table.columns if re.search(ZONE_COLUMN, _words(each))]
     said = zone_named_in(spaced(label)) or zone_in_captions(table)
     is_utc = said.zone == "UTC" if said else zones[:1] in ([["UTC"]], [["GMT"]])

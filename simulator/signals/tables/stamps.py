@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.common.arrays import Floats, Integers
@@ -252,7 +251,8 @@ def read_long_column(texts_of: Callable[[slice], Texts], count: int) -> Stamps:
 
 def read_numeric_stamps(texts: Texts) -> Stamps | None:
     """Of a column that is known to hold times, in any order."""
-    return numeric_stamps(plain_numbers(texts), "", is_a_series=False)
+    values = plain_numbers(texts)
+    return numeric_stamps(values, "", is_a_series=False) or numeric_dates(values, False)
 
 
 def numeric_stamps(values: Floats, label: str, is_a_series: bool = True) -> Stamps | None:
@@ -320,13 +320,6 @@ def compact_clock_s(hhmmss: Floats) -> Floats:
     hours, minutes, seconds = hhmmss // 10_000, hhmmss // 100 % 100, hhmmss % 100
     exists = (hours <= 24) & (minutes < 60) & (seconds < 60)
     return np.where(exists, HOUR_S * hours + 60 * minutes + seconds, np.nan)
-
-
-def date_and_time(dates: Texts, times: Texts) -> Texts:
-    """Two columns as one. A spreadsheet may have given each date a midnight."""
-    bare = pc.replace_substring_regex(dates, r"[ T]0?0:00(:00(\.0+)?)?$", "")
-    space = pa.scalar(" ", pa.large_string())
-    return pc.utf8_trim_whitespace(pc.binary_join_element_wise(bare, times, space))
 
 
 def _read_block(texts: Texts) -> tuple[Floats, Floats, Floats]:

@@ -13,8 +13,8 @@ from simulator.common.errors import InputError, suggest
 from simulator.signals.tables import vocabulary
 from simulator.signals.tables.cells import (
     MISSING,
-    Cells,
     Hints,
+    TextCells,
     Texts,
     blocks,
     cut_short,
@@ -41,7 +41,7 @@ Found = TypeVar("Found")
 
 @dataclass(frozen=True, eq=False)
 class TimeTable:
-    cells: Cells
+    cells: TextCells
     title: list[str]
     """The lines above the header."""
     footer: list[str]
@@ -141,7 +141,7 @@ class TimeTable:
         return "," if unpacked(self.stamps.dates[:1])[0, 0] == Order.DOTTED else ""
 
 
-def find_table(cells: Cells, time_column: str | None = None) -> TimeTable:
+def find_table(cells: TextCells, time_column: str | None = None) -> TimeTable:
     return table_under(find_head(cells), time_column)
 
 
@@ -176,7 +176,7 @@ def table_under(head: Head, time_column: str | None = None) -> TimeTable:
 
 
 def check_other_rows(
-    cells: Cells, rows: Integers, last_timed: int, header: list[str], time_columns: list[int]
+    cells: TextCells, rows: Integers, last_timed: int, header: list[str], time_columns: list[int]
 ) -> None:
     """A row without a time may be blank, a repeated header or a footer, but never lost data."""
     time_column = time_columns[0]
@@ -198,7 +198,7 @@ def check_other_rows(
             )
 
 
-def check_widths(cells: Cells, rows: Integers, header_width: int) -> None:
+def check_widths(cells: TextCells, rows: Integers, header_width: int) -> None:
     if cells.is_transposed:
         return
     lengths = cells.lengths[rows]
@@ -279,13 +279,16 @@ class NoColumn(InputError):
 
 
 @dataclass(frozen=True)
-class Search:
+class TableSearch:
     sheet: str | None
     time_column: str | None
     column: str | None
 
     def in_each_table(
-        self, sheets: list[Cells], finds: Sequence[Callable[[TimeTable], Found]], notes: list[str]
+        self,
+        sheets: list[TextCells],
+        finds: Sequence[Callable[[TimeTable], Found]],
+        notes: list[str],
     ) -> list[Found]:
         """What the first of `finds` to succeed anywhere finds.
 
@@ -315,7 +318,7 @@ class Search:
         return list(found.values())
 
 
-def sheets_named(name: str | None, sheets: list[Cells]) -> list[Cells]:
+def sheets_named(name: str | None, sheets: list[TextCells]) -> list[TextCells]:
     """Without a name, all of them."""
     if not name:
         return sheets

@@ -20,7 +20,7 @@ from simulator.signals.settings import (
     WeatherSettings,
 )
 from simulator.signals.signal import DOUBT
-from simulator.signals.tables.cells import MISSING, Cells, matching, read_numbers
+from simulator.signals.tables.cells import MISSING, TextCells, matching, read_numbers
 from simulator.signals.tables.files import Source
 from simulator.signals.tables.operators import (
     Operator,
@@ -33,12 +33,13 @@ from simulator.signals.tables.operators import (
 from simulator.signals.tables.stamps import TYPICAL_LEAP_YEAR, TYPICAL_YEAR, split_dates
 from simulator.signals.tables.table import (
     NoColumn,
-    Search,
+    TableSearch,
     TimeTable,
     find_table,
     names_a_zone,
     says,
     table_under,
+    zone_in_captions,
 )
 from simulator.signals.tables.timeline import TimeReader
 from simulator.signals.tables.vocabulary import (
@@ -68,7 +69,7 @@ _TEMPERATURE = (
 _OUTDOORS = r"out|ambient|\bair\b|2 ?m\b|dry ?bulb|außen|aussen|ext[eé]r|luft|\boat\b"
 _OF_SOMETHING_ELSE = (
     r"dew|wet|indoor|inside|innen|room|^t in$|soil|ground|water|surface|module|cell|set ?point|"
-    r"apparent|feels|chill|index|ressenti|gefühlt|"
+    r"\bzone (mean|air|operative)|apparent|feels|chill|index|ressenti|gefühlt|"
     r"\b(min|max|source|uncert|flag|quality|units?|id)\b"
 )
 _SUN = r"\b(ghi|sun|g h|allsky sfc sw dwn)\b|global|shortwave|solar ?rad|irradiance|^solar( w|$)"
@@ -146,7 +147,7 @@ def read_weather(source: Source, settings: WeatherSettings) -> WeatherRecord:
     """A file that names no zone keeps `settings.local_time_zone`, if there is one."""
     notes, forms = source.notes, []
 
-    def records_in(sheets: list[Cells], file_name: str) -> list[WeatherRecord]:
+    def records_in(sheets: list[TextCells], file_name: str) -> list[WeatherRecord]:
         forms.append(form := format_of(sheets[0]) if sheets else WeatherFormat())
 
         def record(table: TimeTable) -> WeatherRecord:
@@ -164,7 +165,9 @@ def read_weather(source: Source, settings: WeatherSettings) -> WeatherRecord:
 
         if form.header:
             return [record(table_under(head_of(sheets[0], form.header)))]
-        search = Search(settings.sheet, settings.time_column or form.time_column, settings.column)
+        search = TableSearch(
+            settings.sheet, settings.time_column or form.time_column, settings.column
+        )
         return _finest(search.in_each_table(sheets, [record], notes), notes)
 
     parts = source.extract(records_in)
@@ -229,7 +232,8 @@ def _zone(
             "weather.time_zone changes that."
         )
         return form.time_zone
-    if names_a_zone(table):
+    said = zone_in_captions(table)
+    if names_a_zone(table) and not (form.utc_offset_h and said and not said.is_sure):
         return None
     if form.utc_offset_h:
         notes.append(f"{DOUBT}this {form.name} file lacks its zone. Set weather.time_zone.")
@@ -378,10 +382,8 @@ def _temperatures_c(
 def _about(table: TimeTable, label: str) -> list[str]:
     """The label, and the lines above or below the table that describe its column."""
     lines = (line for lines in table.captions for line in lines)
-    return [
-        label,
-        *(each for each in lines if re.search(rf"(?<!\w){re.escape(label)}(?!\w)", each)),
-    ]
+    name = words(label)
+    return [label, *(line for line in lines if name and f" {name} " in f" {words(line)} ")]
 
 
 def _sun_label(
@@ -424,7 +426,9 @@ def _irradiance(
         raise InputError(
             f"{table.place(row)} has {written[row]:g} under {label!r}, which no sun gives. {remedy}"
         )
-    if size is None and 0 < np.nanmax(values, initial=0) < _DIMMEST_NOON and np.ptp(utc) > DAY / 2:
+    is_named_irradiance = re.search(r"ghi|radia|global|sw dwn", spaced_words(label))
+    dimmest = _DIMMEST_NOON if is_named_irradiance else 90  # "Sun" may be its height, in degrees.
+    if size is None and 0 < np.nanmax(values, initial=0) <= dimmest and np.ptp(utc) > DAY / 2:
         notes.append(f"{DOUBT}{label!r} has no unit, and is too weak for W/m². {remedy}.")
     return values.clip(min=0)
 

@@ -13,7 +13,7 @@ from simulator.common.arrays import Floats, Integers
 from simulator.common.errors import InputError
 from simulator.common.fields import DAY_S, HOUR_S
 from simulator.signals.tables import vocabulary
-from simulator.signals.tables.cells import Cells, Texts, blocks, matching, plain_numbers
+from simulator.signals.tables.cells import TextCells, Texts, blocks, matching, plain_numbers
 from simulator.signals.tables.stamps import (
     Counting,
     Stamp,
@@ -232,7 +232,11 @@ class ZoneColumn(NamedTuple):
 
 
 def zone_column(
-    cells: Cells, rows: Integers, labels: list[str], sample: Mapping[int, list[str]], beside: int
+    cells: TextCells,
+    rows: Integers,
+    labels: list[str],
+    sample: Mapping[int, list[str]],
+    beside: int,
 ) -> ZoneColumn | None:
     """Of the columns in `sample`, the nearest to `beside` that its label or its cells give away."""
     for column in sorted(sample, key=lambda column: abs(column - beside - 0.5)):
@@ -269,13 +273,15 @@ class TimeColumns:
 
 
 def read_times(
-    cells: Cells, rows: Integers, labels: list[str], wanted: str | None
+    cells: TextCells, rows: Integers, labels: list[str], wanted: str | None
 ) -> TimeColumns | None:
     """By default, UTC rather than a local clock, and beginnings rather than ends."""
     chosen = labels.index(find_label(wanted, labels, "signal.time_column")) if wanted else None
     sheet = _Sheet(cells, rows, labels, chosen)
     if (times := sheet.times()) is None:
         return None
+    if wanted is None:
+        times = sheet.in_utc_beside(times) or times
     remarks = {stamp.remark for stamp in sheet.found.get(times.read[0], ())}
     is_utc = re.search(r"\b(utc|gmt)\b", spaced_words(times.label))
     if not is_utc and np.isnan(times.stamps.offset_s).all():
@@ -285,14 +291,14 @@ def read_times(
             return TimeColumns(
                 times.read, [*times.columns, zones.column], times.label, stamps, zones.text
             )
-    if is_utc or not times.stamps.offset_s.any():
+    if (is_utc or not times.stamps.offset_s.any()) and not times.local_label:
         times = sheet.with_local_clock(times)
     return replace(times, zone_text=" ".join(sorted(remarks)).strip())
 
 
 @dataclass(frozen=True)
 class _Sheet:
-    cells: Cells
+    cells: TextCells
     rows: Integers
     labels: list[str]
     chosen: int | None
@@ -341,6 +347,37 @@ class _Sheet:
                 hours = self._numbers(column)
                 if hours[0] in (0, 1) and (np.diff(hours) == 1).all():
                     return self._times(stamps_of(0, HOUR_S * hours, Counting.HOURS), column)
+        return None
+
+    def in_utc_beside(self, local: TimeColumns) -> TimeColumns | None:
+        """Beside stamps without a zone, a column of Unix times, or of stamps marked as UTC.
+
+        Or those stamps themselves, if they are plainly named and another column is named as local.
+        """
+        if (
+            not np.isnan(local.stamps.offset_s[:_SAMPLED_ROWS]).all()
+            or not _rank(spaced_words(local.label))[1]
+        ):
+            return None
+        if re.fullmatch(r"(date ?)?time(stamp)?", spaced_words(local.label)):
+            marked = replace(local.stamps, offset_s=np.broadcast_to(0.0, self.rows.size))
+            paired = self.with_local_clock(replace(local, stamps=marked))
+            if "local" in spaced_words(paired.local_label).split():
+                return paired
+        for column, name in self.names.items():
+            if column in local.read or _rank(name) != (False, True, False):
+                continue
+            if column in self.found:
+                is_marked = all(stamp.offset_s == 0 for stamp in self.found[column])
+                stamps = self._stamps(column) if is_marked else None
+            else:
+                is_unix = TIME_LABEL.search(name) and re.fullmatch(
+                    r"1\d{9}(000)?", self.sample[column][0]
+                )
+                stamps = numeric_stamps(self._numbers(column), name) if is_unix else None
+            times = self.with_local_clock(self._times(stamps, column)) if stamps else None
+            if times and times.local_label == self.labels[local.read[0]]:
+                return times
         return None
 
     def with_local_clock(self, utc: TimeColumns) -> TimeColumns:

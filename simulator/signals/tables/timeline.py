@@ -51,6 +51,7 @@ from simulator.signals.tables.zones import (
 # Our assumptions: what stamps may be rounded to, and by how much.
 _ROUNDINGS = ((300 * SECOND, 10 * SECOND), (60 * SECOND, SECOND), (SECOND, SECOND // 50))
 
+_LOCAL_TIMES = r"\blocal (date|hour|time(?! zone))|\b(date|hour|time) local\b"
 _UTC_ASSUMED = "No time zone is given, so UTC is assumed; signal.time_zone sets one."
 _SET_ZONE = 'Set signal.time_zone, such as "Europe/Berlin" or "UTC"'
 _USUAL_CLOCKS = {"pst": "pdt", "mst": "mdt", "cst": "cdt", "est": "edt"}
@@ -130,7 +131,17 @@ class Placing:
         """When each row's interval begins, or `NONEXISTENT`; and the zone of the local clock."""
         utc, zone = self._placed(times, has_value)
         offset_s = self.table.stamps.local_offset_s
-        if offset_s is None or self.settings.time_zone:
+        if self.settings.time_zone or self.settings.local_time_zone:
+            return utc, zone
+        if offset_s is None:
+            local = [
+                each for each in self.table.labels if re.search(_LOCAL_TIMES, spaced_words(each))
+            ]
+            if zone == "UTC" and local and local[0] not in self.table.time_label:
+                self.notes.append(
+                    f"{DOUBT}UTC was taken for the local clock, though the file also has "
+                    f"{local[0]!r}. Set signal.local_time_zone, or signal.time_zone."
+                )
             return utc, zone
         offset_s, label = offset_s[times.order], self.table.local_label
         known, named = ~np.isnan(offset_s), zone_named_in(spaced(label).replace("_", " "))

@@ -306,7 +306,7 @@ def by_either_clock(local: Integers, shift: int, zone: str, has_value: np.ndarra
     np.subtract(ends, shift, out=ends, where=ends != NONEXISTENT)
 
     def misfits(utc: Integers) -> tuple[int, int]:
-        return np.count_nonzero(has_value & (utc == NONEXISTENT)), faults(utc, shift)
+        return int(np.count_nonzero(has_value & (utc == NONEXISTENT))), faults(utc, shift)
 
     return min(to_utc(local - shift, zone), ends, key=misfits)
 

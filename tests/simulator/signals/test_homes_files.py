@@ -347,3 +347,52 @@ def test_a_placeholder_in_springs_skipped_hour_is_no_value(
     signal = read_signal(file(f"Date,{label},Load (MW)", *rows), time_zone="America/New_York")
     assert signal.start == pd.Timestamp("2022-03-13 05:00Z")
     np.testing.assert_array_equal(signal.values, np.arange(900, 923))
+
+
+def test_zeros_that_spill_over_springs_skipped_hour_are_no_values(file):
+    times = pd.date_range("2019-03-10", periods=288, freq="5min")
+    rows = (f"{t},{0 if '02:00' <= f'{t:%H:%M}' <= '03:00' else 18_000}" for t in times)
+    signal = read_signal(file("time,Net demand (MW)", *rows), time_zone="US/Pacific")
+    assert (signal.values.tolist(), signal.interpolated.tolist()) == ([18_000] * 276, [24])
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("HourUTC,HourDK", "{utc:%F %T},{local}"),
+        ("local_time,time", "{local},{utc:%FT%TZ}"),
+        ("time,local_time", "{utc:%F %T},{local}"),
+        ("timestamp,local", "{unix},{local}"),
+        ("Time begin UTC,Local time end", "{utc:%F %T},{end}"),
+    ],
+)
+def test_a_second_clock_is_the_homes(file, header, row):
+    times = pd.date_range("2022-03-26", periods=72, freq="h", tz="UTC")
+    local = times.tz_convert("Europe/Berlin").tz_localize(None)
+    rows = (
+        row.format(utc=t, local=at, end=at + pd.Timedelta("1h"), unix=t.value // 10**9) + ",900"
+        for t, at in zip(times, local, strict=True)
+    )
+    signal = read_signal(file(f"{header},load_mw", *rows))
+    assert (signal.start, signal.values.size, signal.time_zone) == (times[0], 72, "Europe/Berlin")
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("time,temp,dwpt,rhum", "{t:%F %T},{air},5,30"),
+        ("station,valid,tmpc", "PHX,{t:%F %R},{air}"),
+        ("STATIONS_ID;MESS_DATUM;TT_TU;eor", "44;{t:%Y%m%d%H};{air};eor"),
+        ("", "{t:%Y %m %d %H} {tenths:.0f} 50 10132 270 31 0 -9999 -9999"),
+        ("# STN,YYYYMMDD,HH,T", "260,{before:%Y%m%d},{hour},{tenths:.0f}"),
+    ],
+    ids=["Meteostat", "IEM", "DWD", "ISD-Lite", "KNMI"],
+)
+def test_providers_that_keep_utc_without_saying_so(file, header, row):
+    air = summer_days()["temperature_c"].round(1)
+    rows = (
+        row.format(t=t, air=c, tenths=10 * c, before=(b := t - pd.Timedelta("1h")), hour=b.hour + 1)
+        for t, c in air.tz_convert("UTC").items()
+    )
+    weather = felt(file(*filter(None, [header]), *rows), demand("2022-07-19", "UTC-07:00"))
+    np.testing.assert_allclose(weather.temperature_at(3600 * HOURS), air.loc["2022-07-19"])

@@ -62,6 +62,15 @@ def test_emission_rates_are_in_kg_per_mwh(label, kg_per_mwh):
     assert (rates.kind, rates.notes) == ("marginal", ())
 
 
+@pytest.mark.parametrize(
+    "cells", [("$31.20", "-$0.10"), ("$31.20", "($0.10)"), ("31.2 €", "-0.1 €"), ("31.2", "0.1-")]
+)
+def test_money_may_be_written_as_accountants_do(tmp_path, cells):
+    rows = (f"2023-07-02 {hour}:00,{cells[hour % 2]}\n" for hour in range(24))
+    (path := tmp_path / "p.csv").write_text("time,price\n" + "".join(rows), encoding="utf-8")
+    assert load_rates(PriceSettings(file=str(path)), demand()).values.tolist() == [31.2, -0.1] * 12
+
+
 def test_an_unlikely_size_without_a_unit_is_doubted():
     rates = load_rates(PriceSettings(), demand(), hourly("2023-07-02", [0.12] * 24))
     assert rates.notes[0].startswith(DOUBT)
