@@ -29,7 +29,9 @@ MISSING = (
 )
 OTHER_MARK = {".": ",", ",": "."}
 
-_LIKE_A_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’ ]*(e[-+]?\d+)?", re.IGNORECASE)
+_LIKE_A_NUMBER = re.compile(
+    r"[-+−]?[.,]?\d[\d.,'’ ]*(e[-+]?\d+)?|\([\d,]+\.\d+\)|[\d.]+[.,]\d+-", re.IGNORECASE
+)
 _ACCOUNTANTS_NEGATIVE = r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$"
 
 _MARK_OF_SEPARATOR = {",": ".", ";": ","}

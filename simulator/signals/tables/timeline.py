@@ -139,8 +139,8 @@ class Placing:
             ]
             if zone == "UTC" and local and local[0] not in self.table.time_label:
                 self.notes.append(
-                    f"{DOUBT}UTC was taken for the local clock, though the file also has "
-                    f"{local[0]!r}. Set signal.local_time_zone, or signal.time_zone."
+                    f"{DOUBT * (not self.operator.name)}UTC was taken for the local clock, though "
+                    f"the file also has {local[0]!r}. Set signal.local_time_zone."
                 )
             return utc, zone
         offset_s, label = offset_s[times.order], self.table.local_label
