@@ -21,11 +21,15 @@ from simulator.common.errors import InputError
 from simulator.common.fields import keys_of
 from simulator.signals.settings import EmissionSettings, FileSettings, PriceSettings
 from simulator.signals.signal import Rates, Signal
-from simulator.signals.tables.daily_shape import read_daily_shape
 from simulator.signals.tables.files import Given, Source, frame_of, frame_zone, read_bytes
-from simulator.signals.tables.generating_units import read_generating_units
 from simulator.signals.tables.power import read_power
-from simulator.signals.tables.series import read_columns, read_emission_rates, read_prices
+from simulator.signals.tables.power_columns import read_generating_units
+from simulator.signals.tables.series import (
+    read_columns,
+    read_daily_shape,
+    read_emission_rates,
+    read_prices,
+)
 from simulator.signals.tables.sessions import read_sessions
 from simulator.signals.tables.stamps import TYPICAL_LEAP_YEAR, TYPICAL_YEAR
 from simulator.signals.tables.temperatures import WeatherRecord, read_thermostat_log, read_weather

@@ -1,4 +1,4 @@
-"""Series other than the signal: prices, emission rates, and every column of a table at once."""
+"""Series other than the signal: prices, emission rates, daily shapes, and a table's every column."""
 
 import re
 from collections.abc import Callable
@@ -14,13 +14,14 @@ from simulator.common.fields import format_duration
 from simulator.signals.settings import (
     ColumnSettings,
     EmissionSettings,
+    FileSettings,
     PriceSettings,
     RateSettings,
     SignalSettings,
 )
 from simulator.signals.signal import DOUBT, Rates, Signal
 from simulator.signals.tables import vocabulary
-from simulator.signals.tables.cells import TextCells
+from simulator.signals.tables.cells import Hints, TextCells, decimal_mark, read_numbers
 from simulator.signals.tables.files import Source
 from simulator.signals.tables.operators import Operator, recognize
 from simulator.signals.tables.power_columns import stated_unit
@@ -67,6 +68,9 @@ _MARKERS = (-9999.0, -99999.0, 99999.0)
 _NEIGHBOURS = 4  # Rows on each side of a study, which show the step.
 # Our assumptions: medians outside these are probably in another unit.
 _USUAL_PRICE_PER_MWH, _USUAL_KG_PER_MWH = (2.0, np.inf), (5.0, 1_300.0)
+
+_HOUR = re.compile(r"([0-9]{1,2})(?:[.,]0+|(?::00){1,2})?")
+_MOST_ROWS = 200
 
 
 class _Unit(NamedTuple):
@@ -380,3 +384,40 @@ def _covering(
     if count := int(is_filled[is_needed].sum()):
         notes.append(f"In {samples.label!r}, missing values were interpolated: {count:,}.")
     return times[is_needed], step, values[is_needed]
+
+
+def read_daily_shape(source: Source, settings: FileSettings) -> Floats:
+    """Each hour's share of a day's energy, from a row for each hour. Any one unit will do."""
+    return source.extract(lambda sheets, _: [_shape(sheets, source.notes)])[0]
+
+
+def _shape(sheets: list[TextCells], notes: list[str]) -> Floats:
+    for cells in (each for sheet in sheets for each in (sheet, sheet.transposed())):
+        rows = cells.rows(range(min(cells.shape[0], _MOST_ROWS)))
+        filled = [[column for column, text in enumerate(row) if text] for row in rows]
+        hour_of_row = {
+            index: int(match[1])
+            for index, (row, columns) in enumerate(zip(rows, filled, strict=True))
+            if columns and (match := _HOUR.fullmatch(row[columns[0]]))
+        }
+        hours = sorted(hour_of_row.values())
+        if hours not in (list(range(24)), list(range(1, 25))):
+            continue
+        if hours[0]:
+            notes.append("Its daily shape's hours, 1 to 24, were read as the ends of the hours.")
+        ordered = sorted(hour_of_row, key=hour_of_row.__getitem__)
+        if len(columns := {column for row in ordered for column in filled[row]}) != 2:
+            raise InputError("a daily shape needs just one column of values beside its hours")
+        return _shares(cells, np.array(ordered), max(columns))
+    raise InputError("a daily shape needs one row for each hour from 0 to 23, with the hour first")
+
+
+def _shares(cells: TextCells, rows: np.ndarray, column: int) -> Floats:
+    texts = cells.at(rows, column)
+    decimal = decimal_mark(texts, (), Hints(cells.separator, "", largest=1), None)
+    values = read_numbers(texts, decimal, lambda at: cells.place(int(rows[at])))
+    for row in rows[~(values >= 0)][:1]:
+        raise InputError(f"{cells.place(int(row))} needs a value of zero or more")
+    if not values.any():
+        raise InputError("every value of the daily shape is zero")
+    return np.asarray(values / values.sum())
