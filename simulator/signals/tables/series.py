@@ -1,4 +1,4 @@
-"""Series other than the signal: prices, emission rates, daily shapes, and a table's every column."""
+"""Series other than the signal: prices, emission rates, daily shapes, and whole tables."""
 
 import re
 from collections.abc import Callable
@@ -327,7 +327,7 @@ def _repeated(samples: Samples, needed: Span, zone: str, notes: list[str]) -> Sa
         new_year = np.datetime64(samples.when(samples.utc[0])[:4], "us").astype(np.int64)
         own = samples.utc - new_year
         wanted = _time_of_year(local, has_leap_day=own[-1] >= 365 * DAY + HOUR)
-    values = pd.Series(samples.values, own).reindex(wanted).to_numpy(np.float64)
+    values = np.asarray(pd.Series(samples.values, own).reindex(wanted), np.float64)
     notes.append(
         f"The file gives no {'date' if is_a_day else 'year'}, so it stands for any "
         f"{'day' if is_a_day else 'year'}, in {zone} time."
