@@ -37,6 +37,8 @@ class Trace:
     is_steered: np.ndarray
     load_variance: Floats
     """Of one load's share of nameplate, by the mean field."""
+    protection_mw: Floats | float = 0.0
+    """The part of `power_mw` that a feeder's protection added, of which the model knows nothing."""
 
     @property
     def deviation_mw(self) -> Floats:
@@ -71,6 +73,7 @@ def trace_of(model: GridModel, name: str) -> Trace:
         zeta=loop.zeta[done].copy(),
         is_steered=loop.is_steered[done],
         load_variance=loop.variance[done],
+        protection_mw=np.divide(fleet.on_feeder.added_kw, 1000) if fleet.on_feeder else 0.0,
     )
 
 
@@ -166,7 +169,8 @@ def check_mean_field(trace: Trace) -> dict[str, Any]:
     design, rows = trace.design, trace.zeta.size
     # The check is on the simulated loads themselves, before their noise was scaled down.
     unscaled = math.sqrt(design.noise_count / design.table.simulated_count)
-    gap = unscaled * rms(trace.power_mw - trace.mean_field_mw) / design.nameplate_mw
+    under_zeta_mw = trace.power_mw - trace.protection_mw
+    gap = unscaled * rms(under_zeta_mw - trace.mean_field_mw) / design.nameplate_mw
     noise = float(np.sqrt(max(trace.load_variance.mean(), 0) / design.table.simulated_count))
     if design.table.engine == "mean_field" or not design.is_randomized:
         return _gap_figures(gap, None, None, "not_applicable")

@@ -83,7 +83,11 @@ def gallery(out: options.Out = None, overwrite: options.Overwrite = False) -> No
 def bench(
     parts: Annotated[
         list[str] | None,
-        Option("--part", metavar="NAME", help="engines, start, studies, growth, reading, or all."),
+        Option(
+            "--part",
+            metavar="NAME",
+            help="engines, start, studies, growth, reading, feeder or all.",
+        ),
     ] = None,
     against: Annotated[
         str | None, Option(metavar="COMMIT", help="Time the studies beside this commit or folder.")

@@ -93,7 +93,8 @@ class FeederLoads:
         """For each broadcast so far, the power at each outlet."""
         self.alone_kw: list[Floats] = []
         """Likewise, had ζ always been 0."""
-        self._unprotected_kw: list[float] = []
+        self.added_kw: list[float] = []
+        """Their total, less what they would have drawn without protection."""
         self._is_held: list[bool] = []
 
     def step(self, zeta: float, offset_c: float | None) -> float:
@@ -109,12 +110,12 @@ class FeederLoads:
             self._broadcast(self._protected, held, offset_c)
             kw = self._powers_kw(self._protected) * self._is_enrolled()
             self._is_held.append(held < zeta)
-            self._unprotected_kw.append(float(unprotected_kw.sum()))
         for engine in self._alone:
             engine.advance(0.0)
         self.kw.append(self._by_outlet(kw))
         self.alone_kw.append(self._by_outlet(self._powers_kw(self._alone)))
-        return float(kw.sum() - unprotected_kw.sum())
+        self.added_kw.append(float(kw.sum() - unprotected_kw.sum()))
+        return self.added_kw[-1]
 
     def protected_owners(self) -> Iterator[tuple[int, int, tuple[Columns, dict[str, float]]]]:
         """For each class with protected loads: its place, their number, and `Engine.owners`."""
@@ -146,8 +147,8 @@ class FeederLoads:
         figures = {"loads": self.count, "power_factor": self.power_factor}
         if not self.is_protected:
             return figures
-        held_kw = self._unprotected_kw - np.sum(self.kw, axis=1)
-        response_kw = self._unprotected_kw - np.sum(self.alone_kw, axis=1)
+        held_kw = 0.0 - np.array(self.added_kw)
+        response_kw = held_kw + np.subtract(self.kw, self.alone_kw).sum(axis=1)
         step_s = self.design.table.broadcast_s
         return figures | {
             "held_back_s": sum(self._is_held) * step_s,

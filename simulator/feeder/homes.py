@@ -307,7 +307,8 @@ def _targets(labels: list[str], network: Network, notes: list[str]) -> list[tupl
     raise InputError(
         f"feeder.profiles_file: the column {labels[at]!r} names "
         f"{'several' if found[at] else 'none'} of the feeder's loads and nodes. Head each column "
-        f"with a load's name, or a node's number, as in 'node {example}'."
+        f"with a load's name, or a node's number, as in 'node {example}'; or give "
+        f"all {len(loads):,} loads in order, as LOAD1, LOAD2 and so on."
     )
 
 

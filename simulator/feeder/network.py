@@ -211,7 +211,7 @@ def read_network(path: str, frequency_hz: float | None = None) -> Network:
 
 def _parse_json(text: str) -> dict[str, Any]:
     try:
-        document = json.loads(text)
+        document = json.loads(text, parse_constant=lambda _: None)  # NaN is a blank.
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"it is not JSON, or is cut short ({error}). Save the network with power-grid-model's "
@@ -226,6 +226,8 @@ def _check(network: Network) -> None:
     data = network.data
     if "node" not in data or "source" not in data or not data["source"]["status"].any():
         raise InputError("it needs nodes and a source (ext_grid) that is in service")
+    if not network.frequency_hz > 0:
+        raise InputError(f"its frequency is {network.frequency_hz:g} Hz")
     errors = validate_input_data(data, CalculationType.power_flow, symmetric=network.phases == 1)
     if errors:
         first = errors[0]
@@ -398,6 +400,8 @@ def _normalize(tables: dict[str, pd.DataFrame]) -> None:
     for name in ("asymmetric_load", "asymmetric_sgen"):  # Or they would make it three-phase.
         tables[name] = _in_service(tables[name])
     if len(loads := tables["load"]):
+        for index in loads.index[loads["p_mw"].isna() & loads["in_service"]]:
+            raise InputError(f"its load {index} has no p_mw")  # The converter would read 0.
         for column in ("p_mw", "q_mvar"):  # The converter scales part of a load twice.
             loads[column] *= loads.get("scaling", 1.0)
         for part in "iz":  # The names before pandapower 3.

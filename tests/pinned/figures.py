@@ -24,6 +24,7 @@ SHORT_RUNS = {
 SHORT_SWEEPS = {
     "programmes": {"fleets.ac.simulated": 500, "authority.replan": "1h"},
     "rivals": {"fleets.ac.count": 500, "signal.duration": "1h", "sweep.cases": None},
+    "street": {"fleets.cars.count": 300, "signal.duration": "26h", "authority.replan": "2h"},
     "sweep_gamma": {"fleets.*.count": 1000, "signal.duration": "4h"},
     "sweep_size": {"fleets.pools.simulated": 20_000, "signal.duration": "1d"},
 }
@@ -36,6 +37,8 @@ FLEET_FIGURES = (
     "switches_per_day",
     "score",
     "phase_margin_deg",
+    "feeder.transformer_loading",
+    "feeder.line_losses_kwh",
 )
 GRID_FIGURES = ("peak_mw", "steepest_ramp_mw_per_h", "mileage_mw", "unserved_mwh", "nadir_hz")
 

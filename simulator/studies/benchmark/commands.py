@@ -4,6 +4,7 @@ Commands run in private copies of the program, which may be of any commit.
 """
 
 import io
+import json
 import os
 import re
 import shutil
@@ -17,6 +18,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from statistics import median
 from threading import Event, Thread
@@ -25,6 +27,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pyarrow as pa
+import tomli_w
 from pyarrow import csv
 
 from simulator.common.errors import InputError
@@ -325,3 +328,56 @@ def _write_regulation(path: Path, days: int) -> None:
             times = pd.date_range(first + day * rows * step, periods=rows, freq=step)
             values = pa.array(rng.uniform(-1, 1, rows), mask=np.arange(rows) % _BLANK_EVERY == 1)
             writer.write(pa.table([times.tz_localize(None).as_unit("s"), values], schema=schema))
+
+
+def feeder(trial: BenchmarkRun) -> Iterator[Measure]:
+    """What a day of a three-phase feeder of 907 nodes adds to a run, at steps of a minute.
+
+    It is the IEEE European feeder if ``DEMAND_DISPATCH_DATA`` has that, and else a synthetic one of
+    the same size. Without the extra `feeder` nothing is measured.
+    """
+    if not find_spec("power_grid_model"):
+        return
+    shared = Path(os.environ.get("DEMAND_DISPATCH_DATA", trial.folder), "feeders").absolute()
+    files = shared / "european_lv.pgm.json", shared / "european_lv_loads_kw_1min.csv"
+    label = "A day of the European feeder"
+    if not all(path.is_file() for path in files):
+        files, label = _write_feeder(trial.folder), "A day of a synthetic feeder"
+    scenario, ours = trial.folder / "cars.toml", check_out(trial.folder / "feeder")
+    cars = {"load": "electric_vehicle", "count": 55, "broadcast": "1min", "peak_share": 0.1}
+    signal = {"duration": f"{max(round(1440 * trial.scale), 180)}min"}
+    scenario.write_text(tomli_w.dumps({"signal": signal, "fleets": {"cars": cars}}), "utf-8")
+    keys = f"--set=feeder.file={files[0]}", f"--set=feeder.profiles_file={files[1]}"
+    ours.run("run", scenario, *keys, _BRIEFLY, *_OUT)  # So that compiling is not timed.
+    without, with_it = (ours.run("run", scenario, *each, *_OUT) for each in ((), keys))
+    added_s = with_it.processor_s - without.processor_s or with_it.wall_s - without.wall_s
+    added_mb = (with_it.peak_bytes - without.peak_bytes) / 1e6
+    yield Measure("feeder_s", f"{label} adds (s)", added_s, at_most=15)
+    yield Measure("feeder_mb", f"{label} adds (MB)", added_mb, at_most=300)
+
+
+def _write_feeder(folder: Path, nodes: int = 907, homes: int = 55) -> tuple[Path, Path]:
+    """A random tree of short cables, and single-phase homes whose load changes every minute."""
+    rng, on = np.random.default_rng(0), {"from_status": 1, "to_status": 1}
+    ohms = {"r1": 7e-4, "x1": 1e-4, "r0": 2e-3, "x0": 2e-4}
+    cable = on | ohms | {"c1": 0, "tan1": 0, "c0": 0, "tan0": 0, "i_n": 420}
+    home = {"status": 1, "type": 0, "q_specified": [0, 0, 0]}
+    data = {
+        "node": [{"id": n, "u_rated": 400} for n in range(nodes)],
+        "source": [{"id": nodes, "node": 0, "status": 1, "u_ref": 1.05}],
+        "line": [
+            cable
+            | {"id": nodes + n, "from_node": int(rng.integers(max(n - 9, 0), n)), "to_node": n}
+            for n in range(1, nodes)
+        ],
+        "asym_load": [
+            home | {"id": 2 * nodes + n, "node": 16 * n, "p_specified": np.eye(3)[n % 3].tolist()}
+            for n in range(1, homes + 1)
+        ],
+    }
+    paths = folder / "feeder.json", folder / "homes.csv"
+    paths[0].write_text(json.dumps({"data": data}), "utf-8")
+    columns = [f"LOAD{n}" for n in range(1, homes + 1)]
+    kw = pd.DataFrame(rng.exponential(0.4, (1440, homes)), range(1, 1441), columns)
+    kw.to_csv(paths[1], index_label="minute", float_format="%.4f")
+    return paths

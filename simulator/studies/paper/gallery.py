@@ -134,6 +134,7 @@ _RUNS: Mapping[str, _Draw] = {
 _SWEEP_FIGURES = {
     "programmes": "metrics.peak_cut_mw",
     "rivals": "nrmse_every_tick",
+    "street": "feeder.transformer_loading",
     "sweep_size": "mean_field_gap",
     "sweep_gamma": "nrmse_every_tick",
 }

@@ -88,6 +88,7 @@ def test_protection_keeps_each_kind_of_limit_and_shows_its_cost(tmp_path, limit,
     cost = held.summary["feeder"]["fleets"]["pools"]
     assert cost["held_back_kwh"] == pytest.approx(taken_kw.clip(lower=0).sum() / 12)
     assert cost["most_held_back_kw"] == pytest.approx(taken_kw.max())
+    assert held.summary["fleets"]["pools"]["mean_field_verdict"] == "agrees"
     # The owners' records are of the loads as they were held back.
     run_kwh = held.loads.run_hours_per_day.sum() * 3 / 24 * 0.25
     assert run_kwh == pytest.approx(held.feeder.fleets_kw.sum() / 12)
@@ -132,3 +133,22 @@ def test_a_result_is_saved_reported_and_branched(tmp_path):
 def test_bad_keys_are_named(keys, message):
     with pytest.raises(InputError, match=message):
         run({"pools": POOLS}, **keys)
+
+
+def test_on_the_street_the_timer_overloads_and_protected_dispatch_does_not():
+    rows = simulator.sweep("street", overrides={"sweep.replicates": 1}, workers=1).set_index("case")
+    loading = rows["feeder.transformer_loading"]
+    assert loading["timer"] > 1.5
+    assert loading["protected"] < min(loading["dispatch"], 1)
+    assert (rows["service.sessions.mean"] > 0.5).all()
+    assert (rows["service.energy_short_kwh.max"] == 0).all()
+
+
+def test_protection_that_never_acts_changes_nothing():
+    """The protected loads run in an engine of their own, which must repeat the fleet's first."""
+    ac = AC | {"count": 400, "peak_share": 0.2, "allowance_c": 1, "responding": 0.8}
+    fleets = {"ac": ac, "pools": POOLS | {"count": 400}, "cars": CARS | {"count": 400}}
+    keys = {"loads": dict.fromkeys(fleets, 5), "load_scale": 0}
+    free, held = (run(fleets, protect=protect, **keys) for protect in (False, True))
+    pd.testing.assert_frame_equal(free.feeder, held.feeder)
+    pd.testing.assert_frame_equal(free.loads, held.loads)

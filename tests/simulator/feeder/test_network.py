@@ -135,6 +135,7 @@ def test_generation_counts_against_load(tmp_path):
         (pandapower_file, {"gen": [{"bus": 7, "in_service": True}]}, "1 of pandapower's gen"),
         (pandapower_file, {"svc": [{"bus": 7, "in_service": True}]}, "1 of pandapower's svc"),
         (pandapower_file, {"load": [{"bus": 8, "p_mw": 0.1}]}, "load 0 is at bus 8"),
+        (pandapower_file, {"load": [{"bus": 7, "p_mw": np.nan}]}, "load 0 has no p_mw"),
         (pandapower_file, {"load": [{"bus": 7, "p_mw": "much"}]}, "damaged"),
     ],
 )
