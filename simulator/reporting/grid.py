@@ -183,7 +183,9 @@ def _change(effect: Effect) -> str:
         if not _is_relative(effect):
             return "better" if effect.is_better else "worse"
         sign = "−" if effect.is_better else "+"
-        return " to ".join(sign + share for share in dict.fromkeys(_shares(effect)))
+        is_understated = effect.is_better and effect.artefact > effect.gain
+        shares = " to ".join(sign + share for share in dict.fromkeys(_shares(effect)))
+        return shares + " or better" * is_understated
     if effect_text(effect, effect.without) == effect_text(effect, effect.with_loads):
         return "same"
     if effect.may_be_sampling:
