@@ -67,13 +67,16 @@ class _Model:
     def __init__(self, fleet: FleetFacts, pace: float) -> None:
         self._density = BandDensity(fleet, pace)
         self._unread_deviations = deque([0.0] * fleet.unread_steps)
+        # The steady Kalman gain for an error that wanders as the loads meet their edges at random.
+        noise_ratio = fleet.meter_variance / (fleet.duty * fleet.fall / fleet.count)
+        self._gain = min(_ERROR_GAIN, 2 / (1 + (1 + 4 * noise_ratio) ** 0.5))
         self.error = 0.0
         self.misfit = _DOUBT
 
     def read(self, seen: Situation) -> None:
         expected = seen.baseline + self._unread_deviations.popleft() + self.error
         if seen.reading is not None:
-            self.error += _ERROR_GAIN * (seen.reading - expected)
+            self.error += self._gain * (seen.reading - expected)
             self.misfit += (seen.reading - expected) ** 2
         self._density.expect(seen.baseline)
 

@@ -124,3 +124,10 @@ def test_setpoint_control_copes_with_a_night_on_which_every_load_is_idle():
     scenario["signal"]["kind"] = "wind"
     scenario["weather"] = {"low_c": 8, "high_c": 24}
     assert finished(scenario).fleets["ac"].power[:240].max() == 0
+
+
+def test_setpoint_control_does_not_chase_a_sampled_meters_noise():
+    scenario = thermostats(control="setpoint", count=5000, peak_share=0, meter={"share": 0.01})
+    scenario["signal"]["kind"] = "wind"
+    # A reading of 50 loads errs by 7% of nameplate, and the fleet itself strays by 0.7%.
+    assert finished(scenario).fleets["ac"].power.std() < 0.02
