@@ -22,7 +22,7 @@ _PAST_THE_END_S = 6 * HOUR_S
 _PRICES = {"ramp": (4.0, 2.0), "peak": (0.0, 4.0), "both": (1.0, 4.0)}
 # A rise that is only forecast counts in part, and only beyond a multiple of its worst error.
 _CREDIBLE_SHARE, _MARGIN_ERRORS = 0.5, 2.0
-_HEDGE_ERRORS, _HEDGE_GROWS_H = 0.5, 2.0
+_HEDGE_ERRORS, _MOST_HEDGED = 0.4, 0.5  # In hourly errors, and as a share of the planned cut.
 _MEMORY_H = (1.0, 24.0)  # The range of the time over which the error of a forecast fades.
 
 
@@ -70,8 +70,9 @@ class Planned(Coordinated):
         self._squared_error = self._unexplained = self._variation = self._steepest_foreseen_mw = 0.0
         self._schedule: Floats | None = None
         """For each tick until the next plan: generation, then each storage's power and charge."""
+        self._peak_so_far_mw = self.floor_mw
         self._level_mw, self._sheds_to_level = math.inf, False
-        """The plan's peak, and whether its next relief serves only to hold generation to that."""
+        """The most that generators are to supply, and whether the next relief serves only that."""
         self._credible_ticks, self._credible_mw = np.zeros(1, int), np.zeros(1)
         """The need that the last plan expected, less any rise from the present error's fading."""
 
@@ -190,7 +191,11 @@ class Planned(Coordinated):
         now_mw = need_mw[0] - sum(self.planned_mw.values())
         past_mw = np.array([*self.generation.past_mw, now_mw])
         before = np.maximum(past_mw.size - 1 - self._step * np.arange(self._hour + 1)[::-1], 0)
-        peak_so_far_mw = max(self.generation.highest_mw, now_mw if self._smooths else self.floor_mw)
+        if self._smooths:
+            self._peak_so_far_mw = max(self.generation.highest_mw, now_mw)
+        elif self.tick:  # Of means over a step, or the fleets' noise would ratchet the level up.
+            last_step_mw = float(past_mw[-1 - self._step : -1].mean())
+            self._peak_so_far_mw = max(self._peak_so_far_mw, last_step_mw)
         outlook = Outlook(
             times_h,
             need_mw,
@@ -198,7 +203,7 @@ class Planned(Coordinated):
             self.floor_mw,
             self._ceiling_mw(knots, need_mw, errors_mw - error_mw)[1:],
             self.generation.steepest_mw,
-            peak_so_far_mw,
+            self._peak_so_far_mw,
             *_PRICES[str(self.settings.aim)],
             self._error_per_h_mw,
         )
@@ -206,13 +211,24 @@ class Planned(Coordinated):
             return None
         hour_before_mw = np.interp(knots - self._hour * self._step, knots, need_mw)
         self._steepest_foreseen_mw = float(np.abs(need_mw - hour_before_mw).max())
-        generation_mw = need_mw[1:] - powers_mw.sum(axis=0)
-        self._level_mw = max(float(generation_mw.max()), peak_so_far_mw)
-        is_at_level = self._level_mw - generation_mw < 0.01 * np.abs(powers_mw).sum(axis=0).max()
-        self._sheds_to_level = bool(is_at_level[0])
+        self._choose_level(times_h, need_mw, powers_mw)
         powers_mw = np.column_stack([list(self.planned_mw.values()), powers_mw])
         rows_mw = [need_mw - errors_mw - powers_mw.sum(axis=0), *powers_mw]
         return np.array([np.interp(np.arange(self._replan + 1), knots, row) for row in rows_mw])
+
+    def _choose_level(self, times_h: Floats, need_mw: Floats, powers_mw: Floats) -> None:
+        """Generation is held a little below the plan's peak, by the forecast's likely error.
+
+        A level that proves too low can be raised later, but a peak that has passed stays.
+        """
+        generation_mw = need_mw[1:] - powers_mw.sum(axis=0)
+        level_mw = max(float(generation_mw.max()), self._peak_so_far_mw)
+        self._sheds_to_level = level_mw - generation_mw[0] < 0.01 * np.abs(powers_mw).max()
+        hours_above = float(np.diff(times_h) @ (need_mw[1:] > level_mw))
+        hedge_mw = _HEDGE_ERRORS * self._error_per_h_mw * math.sqrt(hours_above)
+        hedge_mw = clip(hedge_mw, 0, _MOST_HEDGED * max(float(need_mw.max()) - level_mw, 0))
+        level_mw -= hedge_mw * (self.grid.foresight != "perfect")
+        self._level_mw = max(level_mw, self._peak_so_far_mw)
 
     @property
     def _error_per_h_mw(self) -> float:
@@ -228,12 +244,8 @@ class Planned(Coordinated):
             2 * self._squared_error / (self._unexplained or 1e-9), *_MEMORY_H
         )
         errors_mw = error_mw * np.exp(-times_h / memory_h)
-        if self._is_held:
-            return errors_mw
         if not self._smooths:
-            # A peak that has once been let through cannot be cut later, so the plan aims low.
-            hedge_mw = _HEDGE_ERRORS * self._error_per_h_mw
-            return errors_mw - hedge_mw * np.sqrt(np.minimum(times_h, _HEDGE_GROWS_H))
+            return errors_mw
         lagged_mw = [self.lagging_mw]
         kept_shares = np.exp(-np.diff(times_h) / max(self.lag_h, 1e-9))
         for mw, kept in zip(errors_mw[1:].tolist(), kept_shares.tolist(), strict=True):
