@@ -135,7 +135,8 @@ class Coordinated(DispatchRule):
         periods_s = grid.bands.periods
         self._filters = BandFilters(grid.tick_s, periods_s) if periods_s else None
         self._extreme_ticks = grid.ticks_in(_EXTREME_LASTS_S) * (grid.signal_kind == "net_load")
-        self._rest_mw = 0.0
+        self._rest_mw, self.is_idle = 0.0, False
+        """While idle, the fleets' noise goes straight to the generators, and not to one another."""
 
     def split(self, need_mw: float) -> list[float]:
         """The band `low` is what the generators should supply."""
@@ -161,12 +162,15 @@ class Coordinated(DispatchRule):
         lowest_mw, highest_mw = map(sum, zip(*reaches_mw, strict=True))
         generation_mw = clip(need_mw - self._rest_mw, lowest_mw, highest_mw)
         parts_mw = self._parts_mw(bands_mw)
-        missed_mw = need_mw + seen.unexplained_mw - generation_mw - sum(parts_mw)
+        missed_mw, stray_mw = need_mw - generation_mw - sum(parts_mw), seen.unexplained_mw
         for store, part_mw in zip(self.storage, parts_mw, strict=True):
-            delivered_mw = ask(store.name, store.within_limits(part_mw + missed_mw))
-            store.enter(delivered_mw)
-            missed_mw += part_mw - delivered_mw
-        generation_mw += missed_mw
+            if not self.is_idle:
+                missed_mw, stray_mw = missed_mw + stray_mw, 0.0
+            asked_mw = store.within_limits(part_mw + missed_mw)
+            store.enter(delivered_mw := ask(store.name, asked_mw))
+            missed_mw += part_mw - asked_mw
+            stray_mw += asked_mw - delivered_mw
+        generation_mw += missed_mw + stray_mw
         self._ask_generators(generation_mw, reaches_mw, ask)
         self.generation.add(max(generation_mw, self.floor_mw))
         self.tick += 1

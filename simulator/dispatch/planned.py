@@ -22,7 +22,8 @@ _PAST_THE_END_S = 6 * HOUR_S
 _PRICES = {"ramp": (4.0, 2.0), "peak": (0.0, 4.0), "both": (1.0, 4.0)}
 # A rise that is only forecast counts in part, and only beyond a multiple of its worst error.
 _CREDIBLE_SHARE, _MARGIN_ERRORS = 0.5, 2.0
-_HEDGE_ERRORS, _MOST_HEDGED = 0.4, 0.5  # In hourly errors, and as a share of the planned cut.
+_HEDGE_ERRORS, _MOST_HEDGED = 0.9, 0.5  # In hourly errors, and as a share of the planned cut.
+_IDLE_SHARE = 0.02  # Of the power that the storage could shed.
 _MEMORY_H = (1.0, 24.0)  # The range of the time over which the error of a forecast fades.
 
 
@@ -97,6 +98,8 @@ class Planned(Coordinated):
             relief_mw = sum(self.planned_mw.values())
             relief_mw = min(relief_mw, 0) if self._sheds_to_level else relief_mw
             target_mw = min(need_mw - relief_mw, self._level_mw)
+            at_work_mw = sum(map(abs, self.planned_mw.values())) + abs(need_mw - target_mw)
+            self.is_idle = at_work_mw < _IDLE_SHARE * sum(each.shed_mw for each in self.storage)
         if self._guards_peak and target_mw > self.need.highest_mw:
             headroom_mw = self._headroom_mw(np.array([self.tick])).item()
             return min(target_mw, max(self.need.highest_mw, need_mw + headroom_mw))
@@ -188,6 +191,11 @@ class Planned(Coordinated):
         times_h = knots * self.tick_h
         errors_mw = self._expected_errors_mw(error_mw, times_h)
         need_mw = self._forecast.ahead(self.tick + knots) + errors_mw
+        if not self._smooths and self._forecast.doubt:
+            kept = slice(self._knots_of_first_peak(knots, need_mw))
+            knots, times_h, errors_mw, need_mw = (
+                each[kept] for each in (knots, times_h, errors_mw, need_mw)
+            )
         now_mw = need_mw[0] - sum(self.planned_mw.values())
         past_mw = np.array([*self.generation.past_mw, now_mw])
         before = np.maximum(past_mw.size - 1 - self._step * np.arange(self._hour + 1)[::-1], 0)
@@ -216,6 +224,21 @@ class Planned(Coordinated):
         rows_mw = [need_mw - errors_mw - powers_mw.sum(axis=0), *powers_mw]
         return np.array([np.interp(np.arange(self._replan + 1), knots, row) for row in rows_mw])
 
+    def _knots_of_first_peak(self, knots: Integers, need_mw: Floats) -> int:
+        """How many knots to plan for: all, or those up to a trough that follows an earlier peak.
+
+        A peak that is forecast a little lower than a later one may turn out the higher. So it is
+        cut for its own sake, if the storage can recharge between them.
+        """
+        main, power_mw = int(need_mw.argmax()), sum(each.shed_mw for each in self.storage)
+        highest_mw = np.maximum.accumulate(need_mw[: main + 1])
+        error_mw = max(self._rms_error_mw, self.settings.forecast_error * abs(need_mw[main]))
+        may_be_peak = highest_mw > need_mw[main] - power_mw - _MARGIN_ERRORS * error_mw
+        falls_mw = (highest_mw - need_mw[: main + 1]) * may_be_peak
+        trough = int(falls_mw.argmax())
+        is_apart = falls_mw[trough] > 2 * power_mw and knots[trough] >= self._replan
+        return trough + 1 if is_apart and highest_mw[trough] > self._peak_so_far_mw else knots.size
+
     def _choose_level(self, times_h: Floats, need_mw: Floats, powers_mw: Floats) -> None:
         """Generation is held a little below the plan's peak, by the forecast's likely error.
 
@@ -224,11 +247,14 @@ class Planned(Coordinated):
         generation_mw = need_mw[1:] - powers_mw.sum(axis=0)
         level_mw = max(float(generation_mw.max()), self._peak_so_far_mw)
         self._sheds_to_level = level_mw - generation_mw[0] < 0.01 * np.abs(powers_mw).max()
-        hours_above = float(np.diff(times_h) @ (need_mw[1:] > level_mw))
-        hedge_mw = _HEDGE_ERRORS * self._error_per_h_mw * math.sqrt(hours_above)
+        hedge_mw = _HEDGE_ERRORS * self._error_per_h_mw * math.sqrt(times_h[need_mw.argmax()])
         hedge_mw = clip(hedge_mw, 0, _MOST_HEDGED * max(float(need_mw.max()) - level_mw, 0))
         level_mw -= hedge_mw * (self.grid.foresight != "perfect")
         self._level_mw = max(level_mw, self._peak_so_far_mw)
+
+    @property
+    def _rms_error_mw(self) -> float:
+        return math.sqrt(self._squared_error / (self.tick + 1))
 
     @property
     def _error_per_h_mw(self) -> float:
@@ -271,8 +297,7 @@ class Planned(Coordinated):
         """The rise of the need after each of these ticks that the forecast's record makes sure."""
         later, later_mw = self._credible_ticks, self._credible_mw
         leads_h = (later - ticks[:, None]) * self.tick_h
-        rms_error_mw = math.sqrt(self._squared_error / (self.tick + 1))
-        margin_mw = max(_MARGIN_ERRORS * self._error.steepest_mw, rms_error_mw)
+        margin_mw = max(_MARGIN_ERRORS * self._error.steepest_mw, self._rms_error_mw)
         rises_mw = later_mw - np.interp(ticks, later, later_mw)[:, None]
         rises_mw -= margin_mw * np.sqrt(np.maximum(leads_h, 1))
         sure_mw = np.max(

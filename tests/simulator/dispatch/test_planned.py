@@ -26,7 +26,7 @@ def day_mw(rng):
     return 3000 + rng.uniform(300, 1200) * peak - rng.uniform(0, 1200) * trough
 
 
-def run(need_mw, forecast_mw=None, fleet=None, step="15min", rates=(), **authority):
+def run(need_mw, forecast_mw=None, fleet=None, step="15min", rates=(), battery=(), **authority):
     """A battery, or else that fleet."""
     frame = series(need_mw, step, name="net load (MW)").to_frame()
     if forecast_mw is not None:
@@ -35,7 +35,8 @@ def run(need_mw, forecast_mw=None, fleet=None, step="15min", rates=(), **authori
         "signal": {"kind": "net_load"},
         "bands": {"periods": {}},
         "authority": {"dispatch": "planned", "replan": "1h"} | authority,
-        "resources": {"g": {"kind": "generator"}} | ({} if fleet else {"b": BATTERY}),
+        "resources": {"g": {"kind": "generator"}}
+        | ({} if fleet else {"b": BATTERY | dict(battery)}),
         "fleets": {"loads": fleet} if fleet else {},
     }
     return simulator.run(scenario, signal=frame, **dict(rates))
@@ -74,6 +75,15 @@ def test_the_peak_is_no_reason_to_work_all_day_or_to_repay_by_midnight():
     power_mw = relief_mw(run(need_mw, None, POOLS, aim="peak", without_forecast="perfect"), "loads")
     assert np.abs(power_mw[HOURS < 8]).max() < 0.03 * power_mw.max()
     assert power_mw.sum() > 0.3 * power_mw.clip(0).sum()
+
+
+def test_a_morning_peak_is_cut_though_the_evening_is_forecast_higher():
+    morning, evening = (np.exp(-(((HOURS - hour) / 1.5) ** 2)) for hour in (8, 19))
+    need_mw, forecast_mw = (
+        3000 + 1200 * morning + 900 * evening,
+        3000 + 1200 * (morning + 1.3 * evening),
+    )
+    assert run(need_mw, forecast_mw, aim="peak").summary["grid"]["peak_mw"] < 4200 - 250
 
 
 def test_a_noisy_forecast_has_the_error_that_was_asked_for():
@@ -165,3 +175,32 @@ def test_a_battery_earns_nearly_its_optimum_on_ercots_prices():
     battery, prices = Account(real_battery(300, 600)), prices.to_numpy()
     (best_mw,) = least_cost(np.zeros(240), 1.0, [battery], prices=prices, is_bound=True)
     assert 0.99 <= (prices @ relief_mw(result)) / (prices @ best_mw) <= 1.00001
+
+
+def test_a_battery_in_the_loads_place_does_as_well_at_the_matching_size():
+    need_mw = 3000 + 900 * np.exp(-(((HOURS - 19) / 4) ** 2))
+    settings = {"aim": "peak", "without_forecast": "noisy"}
+    summary = run(need_mw, None, POOLS, **settings).summary
+    size = summary["matching_battery"]
+    assert size["energy_mwh"] == 4 * size["power_mw"]
+    cuts_mw = [
+        3900
+        - run(need_mw, battery={k: f * v for k, v in size.items()}, **settings).summary["grid"][
+            "peak_mw"
+        ]
+        for f in (0.9, 1)
+    ]
+    assert cuts_mw[1] == pytest.approx(3900 - summary["grid"]["peak_mw"], rel=0.02)
+    assert cuts_mw[0] < 0.97 * cuts_mw[1]
+
+
+def test_the_bound_is_the_same_under_any_law_or_dispatch_and_is_never_reached():
+    need_mw = 3000 + 900 * np.exp(-(((HOURS[:32] - 5) / 1.5) ** 2))
+    heaters = {"load": "water_heater", "count": 10**6, "engine": "mean_field", "broadcast": "1min"}
+    summaries = [
+        run(need_mw, need_mw, heaters | {"feedback": law}, dispatch=dispatch, aim="peak").summary
+        for law, dispatch in (("inverse", "planned"), ("pi", "planned"), ("pi", "coordinated"))
+    ]
+    for summary in summaries:
+        assert summary["grid_best_possible"] == pytest.approx(summaries[0]["grid_best_possible"])
+        assert summary["grid_best_possible"]["peak_mw"] < summary["grid"]["peak_mw"] - 1
