@@ -180,6 +180,48 @@ def test_auto_takes_the_forecasts_highest_window_and_not_the_true_one(authority)
     assert starts({"duration": "4h"}, signal, authority=authority) == ["01 10:00", "02 10:00"]
 
 
+def test_auto_takes_the_riskiest_window_where_the_aim_is_risk():
+    signal = net_load() * 0 + 100
+    signal.loc["2020-06-01 06:00":"2020-06-01 07:45"] = 130  # The most energy in two hours.
+    signal.loc["2020-06-01 18:00":"2020-06-01 18:45"] = 150  # The only real risk.
+    peak, risk = (
+        starts(
+            {"duration": "2h"},
+            signal,
+            authority={"dispatch": "planned", "aim": aim},
+            adequacy={"shortage_hours_per_year": 0.5},
+        )
+        for aim in ("peak", "risk")
+    )
+    assert peak == ["01 06:00"]
+    assert "01 17:00" <= risk[0] <= "01 18:00"
+
+
+def test_without_a_forecast_auto_does_not_read_the_truth():
+    study = scenario(CARS | {"count": 100}, "timer", {"duration": "1h"})
+    study["signal"]["forecast_column"] = "none"
+    setup = simulator.start(study, signal=net_load()).model.setup
+    assert setup.expected_from == "noisy"
+    assert np.abs(setup.expected_need_mw / setup.need_mw - 1).mean() > 0.005
+
+
+def test_a_ramp_in_spreads_the_loads_entry_evenly():
+    result = paper_event("cycling", off_share=1, ramp_in="2h", hours=2)
+    # A quarter of the loads have joined in the first hour, on average, and three in the second.
+    by_hour, noise = figures(result)["event_kw"], 2.4 * (0.25 / PAPER["count"]) ** 0.5
+    assert [by_hour["1"], by_hour["2"]] == pytest.approx([0.6, 1.8], abs=4.5 * noise)
+
+
+def test_a_sweep_over_control_gives_one_table_and_one_plot(tmp_path):
+    events = {"start": "01:00", "duration": "1h"}
+    study = scenario(PAPER | {"count": 200}, "setback", events)
+    study["sweep"] = {"over": {"fleets.homes.control": ["setback", "cycling"]}}
+    table = simulator.sweep(study, signal=net_load(3), workers=1, out=tmp_path / "sweep")
+    assert [path.name for path in (tmp_path / "sweep" / "plots").iterdir()] == ["programmes.png"]
+    page = (tmp_path / "sweep" / "report.html").read_text("utf-8")
+    assert f">{table['event_kw.1'].iloc[0]:.2f}<" in page
+
+
 def test_several_events_survive_saving(tmp_path):
     events = [{"start": "06:00", "dates": ["2020-06-01"]}, {"start": "16:00", "stagger": "1h"}]
     result = run(CARS | {"count": 100}, "timer", events)
