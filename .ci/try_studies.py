@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import tomllib
+from importlib.util import find_spec
 from pathlib import Path
 
 import pandas as pd
@@ -23,7 +24,11 @@ def command(*arguments: str) -> None:
 
 def try_study(path: Path, folder: Path) -> None:
     tables = tomllib.loads(path.read_text("utf-8"))
+    if "feeder" in tables and not find_spec("power_grid_model"):
+        return
     duration = SHORT[tables.get("signal", {}).get("kind", "wind")]
+    if "events" in path.read_text("utf-8"):  # An event must start within the run.
+        duration = "1d"
     arguments = [path.stem, f"--set=signal.duration={duration}", f"--out={folder}"]
     arguments += ["--set=fleets.*.simulated=1000"]
     if "adequacy" in tables:
