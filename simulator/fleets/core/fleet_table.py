@@ -354,6 +354,13 @@ class Fleet(Table):
         """The keys whose default is different in a scenario with [weather]."""
         return {}
 
+    def defaults_for_years(self) -> list[dict[str, Any]]:
+        """Keys that are fine enough for hourly results, from the quickest set to the slowest.
+
+        An annual study takes the first set that is valid beside the scenario's own keys.
+        """
+        return [{"broadcast": "1min"}] if self.broadcast_s < 60 else []
+
     @property
     def simulated_count(self) -> int:
         return min(self.count, self.simulated or self.count)

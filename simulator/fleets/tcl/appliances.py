@@ -109,6 +109,7 @@ class HeatPump(House):
     """The defaults are our assumptions: a three-ton unit, in GridLAB-D's mean house."""
 
     heats = True
+    longest_broadcast_for_years_s = 100  # Backup heat, staged once a broadcast, would hunt.
     presets = {"home": {**HOME, "setpoint_c": (19.5, 21.5), "cop": (3.3, 3.8)}}  # noqa: RUF012
 
     setpoint_c: Celsius = 20.5

@@ -30,6 +30,7 @@ from simulator.fleets.tcl.physics import (
     ThermalPhysics,
     Traits,
     about_setpoint,
+    last_safe_strain_c,
     pace,
 )
 from simulator.fleets.tcl.setpoints import HeatBalance, OffsetReceiver
@@ -49,7 +50,7 @@ from simulator.fleets.tcl.transport import (
 from simulator.signals.weather import WARM_UP_S
 
 # Our assumptions, all.
-_STAND_IN_CELLS = 2 * FEWEST_CELLS  # Their blur stands in for the variety between two classes.
+_CELLS_PER_STAND_IN = FEWEST_CELLS // 8  # Their blur fills the gap between two classes.
 _SHORTEST_WARM_UP_S, _TIME_CONSTANTS = 12 * HOUR_S, 3
 _SETTLED, _MOST_ROUNDS, _LOOKS_PER_ROUND, _LONGEST_STRIDE = 1e-6, 12, 64, 128
 _STRAYED_BEYOND, _STRAYED_SHARE = 1.5, 0.01  # In edges; of the loads.
@@ -75,9 +76,9 @@ class Density:
         self.cells = cells = build_cells(across, min(each.edge_c for each in classes))
         ticks, lockout_ticks = first.steps_per_broadcast, (first.min_off_steps, first.min_on_steps)
         self._timing = Timing(ticks, lockout_ticks, float(first.noise_c), float(gamma))
-        self._table = table_of(classes)
+        self.table = table_of(classes)
         self._edges_c = np.array([[each.edge_c] for each in classes])
-        self._total_kw = sum(each.nameplate_kw for each in classes)
+        self.total_kw = sum(each.nameplate_kw for each in classes)
         self._inlet_c, self._draws = 0.0, self._draw_tables(0.0)
 
         slots = max(lockout_ticks) and (max(lockout_ticks) + ticks - 2) // ticks + 1
@@ -115,21 +116,21 @@ class Density:
         if inlet_c != self._inlet_c and self.classes[0].draws.chance_per_broadcast:
             self._inlet_c, self._draws = inlet_c, self._draw_tables(inlet_c)
         self._idle_kw, slopes_kw, strain_c, in_band_c = transport.survey(
-            self.sheets, self._table, *self._draws, self.cells, self._timing, now
+            self.sheets, self.table, *self._draws, self.cells, self._timing, now
         )
         self.strain_c = strain_c / len(self.classes) + now.setpoint_c
         self.in_band_c = in_band_c / len(self.classes)
         self._slopes_kw = slopes_kw[:, :LATTICE_POINTS].ravel()
 
     def next_power(self, switching: Floats) -> float:
-        return (self._idle_kw + float(self._slopes_kw @ switching.ravel())) / self._total_kw
+        return (self._idle_kw + float(self._slopes_kw @ switching.ravel())) / self.total_kw
 
     def advance(self, switching: Floats) -> float:
         """Returns the variance of one load's power in the interval."""
         total = transport.carry(
-            self.sheets, self._table, self.cells, self._timing, self._now, switching
+            self.sheets, self.table, self.cells, self._timing, self._now, switching
         )
-        return max(total, 0.0) * len(self.classes) / self._total_kw**2
+        return max(total, 0.0) * len(self.classes) / self.total_kw**2
 
     @property
     def conditions(self) -> Conditions:
@@ -146,7 +147,7 @@ class Density:
 
         A load holds its setpoint by cycling within its deadband, or by staging its backup heat.
         """
-        load, now, first = Traits(*self._table), self._now, self.classes[0]
+        load, now, first = Traits(*self.table), self._now, self.classes[0]
         shares, centre, tick_h = self.surveyed.sum(axis=1), self.cells.centre, first.step_s / HOUR_S
         _, off_c, on_c = pace(load, now, 0.0)
         cycling = tick_h * load.rated_kw * now.running_power / np.maximum(off_c - on_c, 1e-12)
@@ -157,8 +158,8 @@ class Density:
         whole = cycling @ (1 - staged) + np.sum(staging * (staged if now.running_power else 1))
         drawn = load.draw_chance * now.draw_rate * load.tank_share / first.steps_per_broadcast
         return (
-            float(regulating) / self._total_kw,
-            float(whole) / self._total_kw,
+            float(regulating) / self.total_kw,
+            float(whole) / self.total_kw,
             float(np.mean(load.leak + drawn)) / tick_h,
             float(np.mean(load.coupling)) / tick_h,
         )
@@ -166,8 +167,8 @@ class Density:
     @property
     def stoppable_power(self) -> float:
         """Of the running loads whose `min_off` would end within the band."""
-        running_kw = Traits(*self._table).rated_kw * self._now.running_power
-        return float(running_kw @ self._stoppable().sum(axis=(1, 2))) / self._total_kw
+        running_kw = Traits(*self.table).rated_kw * self._now.running_power
+        return float(running_kw @ self._stoppable().sum(axis=(1, 2))) / self.total_kw
 
     def stopped(self) -> tuple[Floats, Floats]:
         """`shares` in two parts, were those loads to stop now: those then off, and the rest."""
@@ -193,7 +194,7 @@ class Density:
         of each size. The inlet is `inlet_c` further from the setpoint than on the design day.
         """
         shares, sizes = np.transpose([kind for kind in self.classes[0].draws.sizes if kind[0]])
-        centre, load = self.cells.centre, Traits(*self._table[:, :, None, None])
+        centre, load = self.cells.centre, Traits(*self.table[:, :, None, None])
         replaced = np.minimum(sizes[:, None] * load.tank_share, 1)
         mixed = centre + replaced * ((load.inlet_strain_c + inlet_c) / load.edge_c - centre)
         return np.interp(mixed, centre[:-1], np.arange(centre.size - 1)), shares.copy()
@@ -221,23 +222,27 @@ class Room(NamedTuple):
 
 def room_of(density: Density) -> Room:
     """In the interval that was surveyed."""
-    now, inside, total = density.conditions, np.abs(density.cells.centre) < 1, np.zeros(4)
-    by_class = zip(
-        density.classes, density.surveyed[:, :, inside], density.sheets.mass_c, strict=True
+    now, first, inside = density.conditions, density.classes[0], np.abs(density.cells.centre) < 1
+    if not now.running_power:
+        return Room(0.0, 0.0, 0.0, 0.0)
+    load, mass_c = Traits(*density.table[:, :, None]), density.sheets.mass_c[:, None]
+    resting, running = density.surveyed[:, :, inside].transpose(1, 0, 2)
+    edge_c, strain_c = load.edge_c, density.cells.centre[inside] * load.edge_c
+    leak, off_c, on_c = about_setpoint(pace(load, now, mass_c), now.setpoint_c)  # type: ignore[arg-type]
+    start_above_c = last_safe_strain_c(edge_c, leak, on_c, first.noise_c, first.min_on_steps, -1)
+    stop_below_c = last_safe_strain_c(edge_c, leak, off_c, first.noise_c, first.min_off_steps, 1)
+    hours_per_c = (resting + running) * first.step_s / (off_c - on_c) / HOUR_S
+    lowest_c = np.maximum(off_c, 0) * first.min_off_steps / 2 - edge_c
+    by_class = np.sum(
+        [
+            running * (strain_c <= stop_below_c),
+            resting * (strain_c >= start_above_c),
+            hours_per_c * (edge_c - strain_c),
+            hours_per_c * (strain_c - lowest_c),
+        ],
+        axis=2,
     )
-    for physics, (resting, running), mass_c in by_class if now.running_power else ():
-        edge_c, strain_c = physics.edge_c, density.cells.centre[inside] * physics.edge_c
-        leak, off_c, on_c = about_setpoint(pace(physics.traits, now, mass_c), now.setpoint_c)
-        start_above_c, stop_below_c = physics.switching_window_c(leak, off_c, on_c)
-        hours_per_c, loads = physics.step_s / (off_c - on_c) / HOUR_S, resting + running
-        lowest_c = max(off_c, 0) * physics.min_off_steps / 2 - edge_c
-        total += physics.rated_kw * np.array([
-            running @ (strain_c <= stop_below_c),
-            resting @ (strain_c >= start_above_c),
-            hours_per_c * loads @ (edge_c - strain_c),
-            hours_per_c * max(loads @ (strain_c - lowest_c), 0),
-        ])  # fmt: skip
-    return Room(*total * now.running_power / sum(each.nameplate_kw for each in density.classes))
+    return Room(*by_class.clip(0) @ np.ravel(load.rated_kw) * now.running_power / density.total_kw)
 
 
 class BaselineDensity:
@@ -257,7 +262,7 @@ class BaselineDensity:
         self.design, self.surroundings = design, surroundings
         self._conditions: dict[tuple[int, int], Conditions] = {}
         self.switching = switch_probabilities(nominal_rule(design, gamma))
-        across = _STAND_IN_CELLS if stand_ins else cells_across(design)
+        across = _CELLS_PER_STAND_IN * len(stand_ins) or cells_across(design)
         self._is_resolved = not (stand_ins or design.has_mass) and carries_noise(design, across)
         self.opening = Density(stand_ins or [design], gamma, across)
         """As the run begins. Copy it before moving it."""
@@ -422,6 +427,7 @@ class ThermalMeanField:
         self._alone, self._family = alone, family
         self._density, self._step = alone.opening.copy(), 0
         self._surveyed: tuple[int, int] | None = None
+        self._latest_survey = 0
         self._receiver = OffsetReceiver(allowance_c, alone.design.broadcast_s)
         self.offset_c = 0.0
         """The setpoint's offset as the coming interval begins, in strain."""
@@ -441,7 +447,7 @@ class ThermalMeanField:
                 slide_c = now.slide_c + end_c - self.offset_c
                 now = now._replace(setpoint_c=now.setpoint_c + self.offset_c, slide_c=slide_c)
             self._density.survey(now)
-            self._surveyed = moment
+            self._surveyed, self._latest_survey = moment, self._step
         return self._density
 
     def hear_offset(self, sent_c: float | None) -> None:
@@ -455,8 +461,9 @@ class ThermalMeanField:
         return self.density.strain_c - self._alone.strains_c(self._step)[0]
 
     def heat_balance(self) -> HeatBalance:
-        """As the coming interval begins."""
-        density, (_, in_band_c, mass_c) = self.density, self._alone.strains_c(self._step)
+        """By the latest survey. That is a broadcast old, but a new one would double the cost."""
+        density, (_, in_band_c, _) = self._density, self._alone.strains_c(self._latest_survey)
+        mass_c = self._alone.strains_c(self._step)[2]
         return HeatBalance(
             *density.storage(),
             mass_shift_c=density.mass_c - mass_c,

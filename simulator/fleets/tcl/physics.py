@@ -278,7 +278,6 @@ class ThermalPhysics:
         )
 
 
-_STAND_INS = 16  # Our assumption. More follow a cool night better, and cost in proportion.
 _HYPERCUBES_TRIED = 2000
 
 
@@ -289,6 +288,7 @@ class Variety:
     middle: Mapping[str, float]
     ranges: Mapping[str, tuple[float, float]]
     physics_from: Callable[[Mapping[str, Any]], ThermalPhysics]
+    stand_in_count: int = 16
 
     def physics(self, own_values: Mapping[str, Any]) -> ThermalPhysics:
         """Of one load, or of many if the values are arrays."""
@@ -298,7 +298,7 @@ class Variety:
     def stand_ins(self) -> tuple[ThermalPhysics, ...]:
         """The classes by which the mean field approximates them."""
         lows, highs = np.transpose(list(self.ranges.values()))
-        points = lows + (highs - lows) * _hypercube(len(self.ranges))
+        points = lows + (highs - lows) * _hypercube(len(self.ranges), self.stand_in_count)
         return tuple(
             self.physics(dict(zip(self.ranges, row, strict=True))) for row in points.tolist()
         )
@@ -311,9 +311,9 @@ class Variety:
 
 
 @lru_cache
-def _hypercube(dimensions: int) -> Floats:
+def _hypercube(dimensions: int, points: int) -> Floats:
     """Of many Latin hypercubes, the one whose coordinates are least correlated."""
-    levels = (np.arange(_STAND_INS) + 0.5) / _STAND_INS - 0.5
+    levels = (np.arange(points) + 0.5) / points - 0.5
     tried = np.random.default_rng(0).permuted(
         np.tile(levels, (_HYPERCUBES_TRIED, dimensions, 1)), axis=2
     )

@@ -18,7 +18,16 @@ from pydantic import (
 )
 
 from controllers import NominalModel, nominal_model_with_nature
-from simulator.common.fields import HOUR_S, AnyCase, Number, Ranged, Seconds, fold_name, ranged
+from simulator.common.fields import (
+    HOUR_S,
+    AnyCase,
+    Number,
+    Ranged,
+    Seconds,
+    Whole,
+    fold_name,
+    ranged,
+)
 from simulator.fleets.core.events import CYCLING, SETBACK, TIMER
 from simulator.fleets.core.fleet_table import (
     RANDOMIZED,
@@ -102,6 +111,7 @@ class Thermostat(Fleet):
     heats: ClassVar[bool] = False
     is_outdoors: ClassVar[bool] = False
     """Whether it follows the scenario's weather unless told otherwise."""
+    longest_broadcast_for_years_s: ClassVar[int] = 300
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
 
     preset: Annotated[Literal["home"], AnyCase] | None = None
@@ -142,6 +152,9 @@ class Thermostat(Fleet):
     """A guard: the compressor's shortest run."""
     min_off_s: Seconds = Field(default=0, alias="min_off")
     """A guard: the compressor's shortest rest."""
+    mean_field_classes: Whole = Field(default=16, ge=8, le=32, multiple_of=8)
+    """With `each`, the classes that stand in for the loads in the mean field: 8, 16, 24 or 32. More
+    follow a cool night better, and cost by the square."""
     allowance_c: Number = Field(default=0, ge=0, le=_MOST_OFFSET_C)
     """How far the authority may slide the setpoint, either way. Only `randomized` control does."""
     setpoint_schedule: Schedule | None = None
@@ -170,6 +183,16 @@ class Thermostat(Fleet):
     @classmethod
     def defaults_with_weather(cls) -> dict[str, Any]:
         return {"ambient_c": WEATHER} if cls.is_outdoors else {}
+
+    def defaults_for_years(self) -> list[dict[str, Any]]:
+        if self.model == "chain" or not (self.control == RANDOMIZED or self.has_programme):
+            return super().defaults_for_years()
+        coarse = {"gamma": 1, "physics_step": "1min", "mean_field_classes": 8}
+        # What a deadband can store depends on the rule, and so on how often a load samples.
+        slides = self.has_programme or self.allowance_c >= np.max(self.deadband_c)
+        longest_s = self.longest_broadcast_for_years_s if slides else 100
+        each = [coarse | {"broadcast": f"{s}s"} for s in (300, 100, 60) if s <= longest_s]
+        return each + super().defaults_for_years()
 
     def load_class(self, values: Mapping[str, float]) -> LoadClass:
         from simulator.fleets.tcl.model import TclModel  # Late, since it loads numba and Mesa.
@@ -263,7 +286,9 @@ class Thermostat(Fleet):
             raise ValueError(f'needs model = "physical" and thermal = "exponential" for {feature}')
 
     def _variety(self, middle: Mapping[str, float]) -> Variety | None:
-        return Variety(middle, self.ranges, self.physics) if self.varies_each else None
+        if not self.varies_each:
+            return None
+        return Variety(middle, self.ranges, self.physics, self.mean_field_classes)
 
     def _nominal_model(self, physics: ThermalPhysics) -> NominalModel:
         if self.log_file is None:

@@ -43,7 +43,7 @@ _DEFAULTS = {
     "authority.without_forecast": "noisy",
 }
 # Our assumptions. The replicates show how little the size of the sample matters.
-_SIMULATED, _REPLICATES, _SHORTEST_BROADCAST_S = 4000, 2, 60
+_SIMULATED, _REPLICATES = 4000, 2
 _SINGLE_LOADS = ("compiled", "agents")
 _USUAL_BATTERY_CREDIT = 0.8
 _LEAST_MW, _LEAST_BATTERY_CREDIT = 1e-3, 1 / 32
@@ -228,11 +228,13 @@ def _annual_scenario(tables: Mapping[str, Any], extensions: Extensions) -> Scena
     for name, fleet in scenario.fleets.items():
         if fleet.simulated is None and fleet.count > _SIMULATED and fleet.engine in _SINGLE_LOADS:
             defaults[f'fleets."{name}".simulated'] = _SIMULATED
-        if (
-            "broadcast_s" not in fleet.model_fields_set
-            and fleet.broadcast_s < _SHORTEST_BROADCAST_S
-        ):
-            defaults[f'fleets."{name}".broadcast'] = f"{_SHORTEST_BROADCAST_S}s"
+        for keys in fleet.defaults_for_years():
+            coarse = {f'fleets."{name}".{key}': value for key, value in keys.items()}
+            coarse = {key: coarse[key] for key in coarse if value_at(tables, key) is None}
+            with suppress(InputError):  # Such as loads that are too quick for so long a broadcast.
+                load_scenario(tables, defaults | coarse, extensions)
+                defaults |= coarse
+                break
     return load_scenario(tables, defaults, extensions)
 
 

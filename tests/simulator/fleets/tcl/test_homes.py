@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import simulator
+from simulator.fleets.registry import LOADS
 from simulator.fleets.tcl.conditions import CURVES, draw_rate_at, sun_on_windows
 from simulator.fleets.tcl.kernel import LEAVE
 from simulator.fleets.tcl.physics import WaterDraws
@@ -282,3 +283,18 @@ def test_backup_heat_that_is_idle_changes_nothing_for_a_rival():
         return simulator.run(scenario).timeseries["power_mw"]
 
     np.testing.assert_allclose(power_mw(15), power_mw(0), atol=0.004)
+
+
+@pytest.mark.parametrize(
+    ("load", "keys"),
+    [("air_conditioner", {"allowance_c": 2}), ("water_heater", {"draw_pattern": "even"})],
+)
+def test_the_coarse_settings_for_years_store_what_the_fine_ones_do(load, keys):
+    keys = {"preset": "home", "count": 10, **keys}
+    coarse_keys = LOADS[load].model_validate({"load": load, **keys}).defaults_for_years()[0]
+    fine, coarse = (
+        each.battery(each.family.zeta_range)
+        for each in (cohort(load, **keys, **QUICK), cohort(load, **keys, **coarse_keys))
+    )
+    for limit in ("shed", "shed_h", "absorb_h"):
+        assert getattr(coarse, limit) == pytest.approx(getattr(fine, limit), rel=0.15), limit
