@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from simulator.signals.weather_source import read_weather
     from simulator.studies.annual.outcome import AnnualResult, load_annual
     from simulator.studies.annual.study import annual
+    from simulator.studies.calibration import Calibration, calibrate
     from simulator.studies.capacity import capacity
     from simulator.studies.design import design
     from simulator.studies.result import Result, load_result
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AnnualResult",
+    "Calibration",
     "ChainFleet",
     "ChainGuards",
     "DispatchRule",
@@ -49,6 +51,7 @@ __all__ = [
     "Simulation",
     "StudyModel",
     "annual",
+    "calibrate",
     "capacity",
     "design",
     "load_annual",
@@ -82,6 +85,7 @@ _MODULES = {
     "studies.study_model": ("StudyModel",),
     "studies.annual.outcome": ("AnnualResult", "load_annual"),
     "studies.annual.study": ("annual",),
+    "studies.calibration": ("Calibration", "calibrate"),
     "studies.capacity": ("capacity",),
     "studies.sweeps.sweeping": ("sweep",),
     "studies.design": ("design",),

@@ -218,7 +218,7 @@ def design_summary(design: FleetDesign, zetas: Sequence[float] | None = None) ->
             )
     points = (zetas or default_zetas(plant)) if plant.has_steady_state else []
     facts, law = dict(design.cohorts[0].load.facts), feedback.description
-    if notes := design.cohorts[0].notes():
+    if notes := [*(design.table.notes or ()), *design.cohorts[0].notes()]:
         facts["notes"] = [*facts.get("notes", ()), *notes]
     if feedback.warning:
         facts["notes"] = [feedback.warning, *facts.get("notes", ())]

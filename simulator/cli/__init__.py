@@ -28,6 +28,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "federate": running.federate,
     "view": running.view,
     "design": inspecting.design,
+    "calibrate": inspecting.calibrate,
     "signal": inspecting.signal,
     "weather": inspecting.weather,
     "sessions": inspecting.sessions,

@@ -55,6 +55,49 @@ def design(
         terminal.saved(destination.save(partial(save_files, files)) / "report.html")
 
 
+def calibrate(
+    file: Annotated[str, Argument(help="Many homes' power over time: CSV, text or a workbook.")],
+    load: Annotated[
+        str, Option("--load", metavar="LOAD", help="air_conditioner, heat_pump or electric_heater.")
+    ],
+    weather: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="Their weather, if FILE lacks it. Repeatable."),
+    ] = None,
+    homes: Annotated[
+        float | None, Option(metavar="N", help="The number of homes, if the power is a total.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Such as start=2023-12-01, or weather.unit=F."),
+    ] = None,
+    as_json: options.Json = False,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Fit a fleet of houses to meter data, and say what the data identifies.
+
+    With --json, files are saved only if --out is given.
+    """
+    from simulator.reporting.calibration import answer_of
+    from simulator.results.formats import json_text
+    from simulator.studies import calibration
+
+    destination = options.Destination(out, f"{options.scenario_name(file)}-calibration", overwrite)
+    if saves := out or not as_json:
+        check_folder(destination.folder, calibration.FILES, overwrite)
+    keys = _keys_of("meter", settings) | ({} if homes is None else {"homes": homes})
+    keys["weather_keys"] = keys.pop("weather", None)
+    files = [native_path(each) for each in weather] if weather else None
+    result = calibration.calibrate(native_path(file), load, files, **keys)
+    if as_json:
+        print(json_text(result.as_dict()), end="")
+    else:
+        terminal.tell(answer_of(result))
+    if saves:
+        terminal.saved(destination.save(result.save) / "report.html")
+
+
 def signal(
     file: Annotated[str, Argument(help="An operator's file: CSV, text or a workbook.")],
     kind: Annotated[str | None, Option(help="wind, net_load, regulation or outage.")] = None,

@@ -3,7 +3,9 @@
 from bisect import bisect_right
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from statistics import fmean
 
+from simulator.common.arrays import Floats
 from simulator.common.fields import DAY_S, HOUR_S
 from simulator.signals.weather import Weather
 
@@ -29,6 +31,13 @@ class Surroundings:
         told = bisect_right(self.told, elapsed_s, key=lambda entry: entry[0])
         outdoor_c = self.told[told - 1][1] if told else self.weather.temperature_at(elapsed_s)
         return float(outdoor_c), float(self.weather.sun_at(elapsed_s))
+
+    def mean_outdoor_c(self, elapsed_s: Floats) -> float:
+        """The mean temperature of those instants."""
+        assert self.weather is not None
+        if self.told:
+            return fmean(self.outdoors_at(each)[0] for each in elapsed_s)
+        return float(self.weather.temperature_at(elapsed_s).mean())
 
     def hour_at(self, elapsed_s: float) -> float:
         """Of the day, on the homes' clock."""

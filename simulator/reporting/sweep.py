@@ -201,6 +201,8 @@ def _notices(data: SweepData) -> Iterator[str]:
     ):
         yield f"In {counted(excess, 'run')} the fleets draw MORE THAN THE WHOLE SYSTEM at its peak."
     yield from input_notices(summary["signals"][:1], summary.get("weathers", ()))
+    for name, fleet in data.scenario["fleets"].items():
+        yield from (f"fleets.{name}: {note}" for note in fleet.get("notes") or ())
     if len({each.get("scale", 1) for each in summary["signals"]}) > 1:
         yield "The signal's scale differs between runs."
     yield from swept_frequency_notices(data)

@@ -69,7 +69,7 @@ def test_commands_run_on_less_data(page, tmp_path, monkeypatch):
     """Those that need a peer, a browser or a year, and the benchmark, have tests of their own."""
     monkeypatch.chdir(tmp_path)
     for arguments in commands_in(page):
-        if {"annual", "view", "federate", "--scheduler", "bench"} & {*arguments}:
+        if {"annual", "calibrate", "view", "federate", "--scheduler", "bench"} & {*arguments}:
             assert get_command(app).commands[arguments[0]].make_context("", arguments[1:]).params
             continue
         for name in filter(re.compile(r".*\.(csv|epw)$").match, arguments):

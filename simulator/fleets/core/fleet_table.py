@@ -282,6 +282,9 @@ class Fleet(Table):
     """Hold ζ at one value for a while."""
     cost: ProgrammeCost | None = None
     """What each load costs to enrol and to keep."""
+    notes: list[str] | None = None
+    """Sentences on what the table assumes, which the report of every study repeats. `calibrate`
+    writes them."""
 
     @abstractmethod
     def load_class(self, values: Mapping[str, float]) -> LoadClass:

@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field
 
-from simulator.common.fields import DAY_S, HOUR_S, AnyCase, Ranged, ranged
+from simulator.common.fields import DAY_S, HOUR_S, AnyCase, Number, Ranged, Seconds, ranged
 from simulator.fleets.core.events import PROGRAMMES
 from simulator.fleets.tcl.conditions import CURVES, MAINS_C
 from simulator.fleets.tcl.physics import ThermalPhysics, WaterDraws
@@ -54,6 +55,10 @@ class House(Thermostat):
     """Of a second node for walls and furniture; `capacitance_kwh_per_c` is then the air's."""
     mass_conductance_kw_per_c: Positive = 4.1
     """Between the air and that mass (GridLAB-D's mean)."""
+    lagged_share: Number = Field(default=0, ge=0, le=1)
+    """The share of the heat exchanged with the outdoors that is delayed, as by heavy walls."""
+    weather_lag_s: Seconds = Field(default=10 * HOUR_S, alias="weather_lag", le=DAY_S)
+    """The time constant of that delay (our assumption). It is not the house's RC."""
 
     def physics(self, values: Mapping[str, Any]) -> ThermalPhysics:
         physics = super().physics(values)
@@ -67,6 +72,8 @@ class House(Thermostat):
             rise_c=physics.rise_c + gained_c * values["internal_gain_kw"],
             pull_c=physics.pull_c * capacity,
             curves=self.curves,
+            weather_lag_s=self.weather_lag_s,
+            lagged_share=self.lagged_share,
             sun_c=gained_c * values["solar_aperture_m2"] / 1000 / (1 + has_mass),
             nameplate_kw=physics.rated_kw + backup_kw * (design_c is not None),
             backup_kw=backup_kw,

@@ -16,7 +16,7 @@ from simulator.fleets.tcl.physics import Conditions, ThermalPhysics
 if TYPE_CHECKING:
     from simulator.fleets.surroundings import Surroundings
 
-_BACKUP_BELOW_C = 4.4  # OCHRE 0.9.2's default.
+BACKUP_BELOW_C = 4.4  # OCHRE 0.9.2's default.
 # Share, hour and width of the morning's, the day's and the evening's hot water: our fit to the
 # fixtures' hourly schedule in ANSI/RESNET/ICC 301-2022, Addendum C.
 _DRAW_PEAKS = ((0.203, 7.19, 1.31), (0.345, 10.3, 2.6), (0.452, 19.44, 2.98))
@@ -24,6 +24,10 @@ _DRAW_PEAKS = ((0.203, 7.19, 1.31), (0.345, 10.3, 2.6), (0.452, 19.44, 2.98))
 # the US DOE's test of tanks, in a climate of 11 °C, and follows half of the air's swing.
 MAINS_C, _MAINS_CLIMATE_C, _MAINS_SWING, _COLDEST_MAINS_C = 14.4, 11.0, 0.5, 1.0
 _MAINS_MEMORY_S = np.linspace(-2 * DAY_S, 0, 48, endpoint=False)
+
+LAG_AGES = -np.log1p(-(np.arange(32) + 0.5) / 32)
+"""The quantiles of an exponential memory, in time constants. A first-order lag is the plain mean of
+its input at these ages."""
 
 
 @dataclass(frozen=True)
@@ -98,12 +102,16 @@ def conditions_at(physics: ThermalPhysics, surroundings: "Surroundings", step: f
     outdoor_c, sun_w_per_m2 = surroundings.outdoors_at(elapsed_s)
     curves = CURVES[physics.curves, physics.heats]
     capacity, running_power = curves.at(outdoor_c)
+    felt_c = outdoor_c
+    if physics.lagged_share:
+        lagged_c = surroundings.mean_outdoor_c(elapsed_s - physics.weather_lag_s * LAG_AGES)
+        felt_c += physics.lagged_share * (lagged_c - outdoor_c)
     return now._replace(
-        ambient_c=physics.degrees_per_strain * (outdoor_c - physics.design_c),
+        ambient_c=physics.degrees_per_strain * (felt_c - physics.design_c),
         sun_w_per_m2=sun_on_windows(sun_w_per_m2),
         extra_capacity=capacity / curves.at(physics.design_c)[0] - 1,
         running_power=running_power,
-        backup=float(physics.heats and outdoor_c < _BACKUP_BELOW_C),
+        backup=float(physics.heats and outdoor_c < BACKUP_BELOW_C),
     )
 
 

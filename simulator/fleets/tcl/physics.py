@@ -196,6 +196,9 @@ class ThermalPhysics:
     design_c: float | None = None
     """The design day's outdoor temperature. None for a load that does not follow the weather."""
     curves: str = "flat"
+    weather_lag_s: float = 0.0
+    lagged_share: float = 0.0
+    """The share of the heat exchanged with the outdoors that follows it with that lag."""
     has_mass: bool = False
     sun_c: float = 0.0
     """This and the rest are as in `Traits`."""

@@ -41,6 +41,7 @@ __all__ = [
     "DAY",
     "GENERATING_UNITS",
     "HOUR",
+    "METER",
     "POWER",
     "SECOND",
     "SESSIONS",
@@ -94,6 +95,7 @@ DAILY_SHAPE = Quantity("signal", read_daily_shape)
 THERMOSTAT_LOG = Quantity("signal", read_thermostat_log)
 COLUMNS = Quantity("signal", read_columns)
 """For a caller's own table, use ``dataclasses.replace(COLUMNS, table=NAME)``."""
+METER = Quantity("meter", partial(read_columns, is_meter=True))
 
 
 def prices(during: Signal) -> Quantity[PriceSettings, Rates]:

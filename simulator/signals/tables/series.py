@@ -21,7 +21,7 @@ from simulator.signals.settings import (
 )
 from simulator.signals.signal import DOUBT, Rates, Signal
 from simulator.signals.tables import vocabulary
-from simulator.signals.tables.cells import Hints, TextCells, decimal_mark, read_numbers
+from simulator.signals.tables.cells import Hints, TextCells, decimal_mark, matching, read_numbers
 from simulator.signals.tables.files import Source
 from simulator.signals.tables.operators import Operator, recognize
 from simulator.signals.tables.power_columns import stated_unit
@@ -64,6 +64,7 @@ _ANOTHER_QUANTITY = re.compile(
     "|".join([_PRICE, _EMISSION, *vocabulary.SUBJECTS.values(), r"temp|(?<![a-z])[km]w(?![a-z])"]),
     re.IGNORECASE,
 )
+_YES = "true|yes|y"
 _MARKERS = (-9999.0, -99999.0, 99999.0)
 _NEIGHBOURS = 4  # Rows on each side of a study, which show the step.
 # Our assumptions: medians outside these are probably in another unit.
@@ -138,11 +139,12 @@ def read_emission_rates(source: Source, settings: EmissionSettings, signal: Sign
     return replace(rates, kind=unit.kind)
 
 
-def read_columns(source: Source, settings: ColumnSettings) -> pd.DataFrame:
+def read_columns(source: Source, settings: ColumnSettings, is_meter: bool = False) -> pd.DataFrame:
     """Every numeric column as written, at evenly spaced times that each begin an interval.
 
     The index is in UTC if the file has dates, and else the time since its start or since midnight.
     ``attrs`` has ``time_zone``, ``zone_is_assumed`` and ``units``, each column's unit of power.
+    A meter's gaps are left as NaN, and its columns of yes and no are read as 1 and 0.
     """
     notes, span = source.notes, Span(-FOREVER, FOREVER)
     about: dict[str, object] = {}
@@ -152,15 +154,20 @@ def read_columns(source: Source, settings: ColumnSettings) -> pd.DataFrame:
         table = table.where(settings.where or {})
         if not (labels := table.numeric_labels()):
             raise NoColumn("it has no column of numbers beside its times")
-        reader = _time_reader(table, settings, Operator(), file_name, source, None)
+        is_assumed = not (settings.time_zone or source.zone or names_a_zone(table))
+        clock = settings
+        if is_meter and is_assumed:  # Only the homes' clock matters, so a lost hour is a gap.
+            clock = settings.model_copy(update={"time_zone": "UTC"})
+        reader = _time_reader(table, clock, Operator(), file_name, source, None)
         values = {label: table.numbers(label, settings.decimal, notes) for label in labels}
+        values |= _flags(table) if is_meter else {}
         line = reader.timeline(np.asarray(~np.isnan([*values.values()]).all(axis=0)), any_day=True)
         utc = line.utc
         if not reader.has_date:
             utc = utc - utc[0] // DAY * DAY
             counts_from_one = table.stamps.counting is Counting.ELAPSED and not settings.stamps
             utc = utc - utc[0] * (counts_from_one and utc[0] == commonest_step(utc))
-        is_assumed = not (reader.settings.time_zone or names_a_zone(table))
+        is_assumed &= reader.has_date
         about.update(time_zone=line.zone, zone_is_assumed=is_assumed, is_dated=reader.has_date)
         for label in labels:
             units[label] = settings.unit or _power_unit(table, label, notes)
@@ -176,14 +183,28 @@ def read_columns(source: Source, settings: ColumnSettings) -> pd.DataFrame:
         parts.setdefault(column.label, []).append(column)
     columns = [in_order(joined_samples(each), span, notes) for each in parts.values()]
     times, _ = even_times(max(columns, key=lambda each: each.utc.size), span, False, notes)
-    filled = {each.label: filled_in(each, times, settings.max_gap_s) for each in columns}
-    if count := sum(int(is_filled.sum()) for _, is_filled in filled.values()):
+    max_gap_s = FOREVER if is_meter else settings.max_gap_s
+    filled = {each.label: filled_in(each, times, max_gap_s) for each in columns}
+    if is_meter:
+        for values, is_filled in filled.values():
+            values[is_filled] = np.nan
+    elif count := sum(int(is_filled.sum()) for _, is_filled in filled.values()):
         notes.append(f"Missing values were interpolated: {count:,}.")
     is_dated = about.pop("is_dated")
     index = pd.to_datetime(times, unit="us", utc=True) if is_dated else pd.to_timedelta(times, "us")
     frame = pd.DataFrame({label: each[0] for label, each in filled.items()}, index.rename("time"))
     frame.attrs.update(about.items(), units=units)
     return frame
+
+
+def _flags(table: TimeTable) -> dict[str, Floats]:
+    """The columns that hold only words for yes and no."""
+    words = {label: " ".join(table.written(label)) for label in table.columns}
+    return {
+        label: matching(table.texts(label), _YES).astype(float)
+        for label, written in words.items()
+        if re.fullmatch(rf"(({_YES}|false|no?)\b ?)+", written, re.IGNORECASE)
+    }
 
 
 def _power_unit(table: TimeTable, label: str, notes: list[str]) -> str | None:

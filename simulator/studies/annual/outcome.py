@@ -408,6 +408,8 @@ def _cautions(cases: Sequence[Case]) -> tuple[list[str], list[str]]:
         study, record = case.point.study, case.whole.portfolio.record
         where = f"In the case {case.name}: " * (len(cases) > 1)
         warnings += [*record.warnings, *(where + each for each in _doubts(case))]
+        for name, fleet in study.scenario.fleets.items():
+            notes += (f"fleets.{name}: {note}" for note in fleet.notes or ())
         notes += record.notes
         for read in filter(None, (study.signal, study.weather, study.prices, study.emissions)):
             for note in read.notes:
