@@ -210,3 +210,19 @@ def test_figures_are_rounded_to_their_noise_and_dust_is_zero():
     assert distinct([59.8912, 59.8487, None]) == ["59.891", "59.849", "–"]
     assert (cell(6.87e-6), amount(36.6, beside=208), amount(36.6)) == ("0.00000687", "37", "36.6")
     assert [percent(share) for share in (0.03194, 0.997, 1.61)] == ["3.2%", "99.7%", "161%"]
+
+
+def test_a_saving_that_raises_carbon_says_so_and_that_the_loads_are_price_takers(helped):
+    result = edited(
+        helped,
+        grid={"energy_cost": 990_000, "co2_t": 30_012},
+        grid_without_loads={"energy_cost": 1_000_000, "co2_t": 30_000},
+        prices={"currency": "EUR", "notes": []},
+        emissions={"kind": "marginal", "notes": []},
+    )
+    authority = result.scenario["authority"] | {"aim": "cost"}
+    answer = answer_of(replace(result, scenario=result.scenario | {"authority": authority}))
+    assert answer.headline.startswith("The loads cut the cost of energy by 10,000 EUR (1%)")
+    assert "but raised carbon emissions by 12 t CO₂" in answer.headline
+    told = " ".join(answer.notices)
+    assert all(each in told for each in ("ROSE", "marginal", "price takers", "move real prices"))
