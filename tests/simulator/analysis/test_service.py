@@ -151,4 +151,5 @@ def test_a_guard_with_no_bound_to_check_is_not_said_to_be_kept():
     scenario = pools(load="own", count=50, max_hours_per_day=14)
     result = simulator.run(scenario, extensions=simulator.Extensions(loads={"own": Unbounded}))
     assert figures(result)["bounds_checked"] == []
-    assert "No load broke" not in dict(findings(result))["Pools: owners"]
+    (owners,) = (text for topic, text in findings(result) if topic.endswith(": owners"))
+    assert "No load broke" not in owners
