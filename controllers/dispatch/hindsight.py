@@ -16,6 +16,7 @@ from controllers.arrays import Floats
 from controllers.dispatch.battery import VirtualBattery
 from controllers.dispatch.program import Program, Terms, Variables
 
+_FAR = 1e3  # A limit further off than this cannot bind, and would upset the solver.
 _SLACK = 1e-5  # The solver needs room inside limits that the real course meets exactly.
 
 
@@ -83,7 +84,8 @@ class _GridProgram:
         record, program = self.record, self.program
         unserved, surplus = (program.variables(record.need.size, low=0) for _ in range(2))
         made: Terms = [(1, self.change), (-1, unserved), (1, surplus)]
-        program.at_most([(-c, each) for c, each in made], record.need - record.lowest)
+        room = np.minimum(record.need - record.lowest, _FAR)
+        program.at_most([(-c, each) for c, each in made], room)
         if record.highest < math.inf:
             program.at_most(made, record.highest - record.need)
         if record.ramp_per_h < math.inf:
@@ -102,6 +104,8 @@ def least(figure: str, record: GridRecord, batteries: Sequence[VirtualBattery]) 
     Of the `record` it reads only the need and the grid's limits, and nothing that was done. The
     batteries, with limits for each step, may end in any state. None if the solver fails.
     """
+    if figure == "unserved" and record.need.max() <= record.highest:
+        return 0.0
     unit, program, powers = float(np.ptp(record.need)) or 1.0, Program(), []
     for battery in (each.scaled(1 / unit) for each in batteries):
         power, discharged = battery.add_to(program, np.full(record.need.size, record.step_h))
@@ -114,7 +118,8 @@ def least(figure: str, record: GridRecord, batteries: Sequence[VirtualBattery]) 
     elif figure == "peak":
         counted, hours = grid.peak(), 1.0
     elif figure == "unserved":
-        counted, _ = grid.misses()
+        above = (record.highest - record.need) / unit  # Any ramp can be met by wasting a surplus.
+        counted = program.excess([(1, grid.change)], above)
     else:
         floor = np.minimum(record.lowest, record.need + record.spillable)
         program.at_most([(-1, grid.change)], (record.need - floor) / unit + _SLACK**2)

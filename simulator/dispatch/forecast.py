@@ -1,4 +1,4 @@
-"""What a plan expects of the need, at the grid's ticks, in MW."""
+"""What a plan expects of the need at the grid's ticks, in MW, and how far that can be trusted."""
 
 import math
 from itertools import accumulate
@@ -7,13 +7,18 @@ from typing import Protocol
 import numpy as np
 import scipy
 
-from simulator.common.arrays import Floats, Integers
+from simulator.common.arrays import Floats, Integers, clip
 from simulator.common.fields import DAY_S, HOUR_S
+from simulator.dispatch.coordinated import PowerHistory
 from simulator.dispatch.rule import KnownGrid
 
 _HOURLY_CORRELATION = 0.95  # Of the errors of ERCOT's day-ahead load forecast, 2016–20 (EIA-930).
 _NOISE_STREAM = 0x464F52  # Keeps the forecast's draws apart from others of the same seed.
-_SEAM_FADES_S = 3 * HOUR_S  # Our assumption.
+# Our assumptions.
+_SEAM_FADES_S = 3 * HOUR_S
+_MEMORY_H = (1.0, 24.0)  # The range of the time over which a forecast's error fades.
+# A rise that is only forecast counts in part, and only beyond a multiple of its worst error.
+_CREDIBLE_SHARE, _MARGIN_ERRORS = 0.5, 2.0
 
 
 def noisy_forecast(need_mw: Floats, step_s: float, error: float, seed: int) -> Floats:
@@ -110,3 +115,84 @@ class Persistence:
     def ahead(self, ticks: Integers) -> Floats:
         earlier = np.clip(ticks - self._day, 0, ticks[0]) if self._day else np.zeros_like(ticks)
         return np.asarray(self._seen_mw[earlier])
+
+
+class ForecastErrors:
+    """A forecast's record so far. Its error is the need less the forecast."""
+
+    def __init__(self, forecast: Forecast, grid: KnownGrid) -> None:
+        self._memory_h, self._history = forecast.memory_h, PowerHistory(grid.ticks_in(HOUR_S))
+        self._count, self.now_mw = 0, 0.0
+        self._squares = self._squared_rises = self._squared_need_rises = 0.0
+
+    def add(self, error_mw: float, need_rise_mw: float) -> None:
+        """Record this tick's error, and the need's change over the past hour."""
+        self._history.add(error_mw)
+        self._count, self.now_mw = self._count + 1, error_mw
+        self._squares += error_mw**2
+        self._squared_rises += self._history.rise_mw**2
+        self._squared_need_rises += need_rise_mw**2
+
+    @property
+    def rms_mw(self) -> float:
+        return math.sqrt(self._squares / self._count)
+
+    @property
+    def rms_per_h_mw(self) -> float:
+        """Of the error's change over an hour."""
+        return math.sqrt(self._squared_rises / self._count)
+
+    @property
+    def margin_mw(self) -> float:
+        """How much of a rise within the next hour could be the forecast's mistake."""
+        return max(_MARGIN_ERRORS * self._history.steepest_mw, self.rms_mw)
+
+    @property
+    def skill(self) -> float:
+        """The share of the variance of the need's hourly changes that it has explained."""
+        variation = self._squared_need_rises
+        return 1 - self._squared_rises / variation if variation else 0.0
+
+    def ahead_mw(self, times_h: Floats) -> Floats:
+        """The present error as it is expected to fade.
+
+        An autoregression e that fades over τ has E[(Δe)²] ≈ 2 E[e²] / τ, with Δ over an hour.
+        """
+        learnt_h = clip(2 * self._squares / (self._squared_rises or 1e-9), *_MEMORY_H)
+        return np.asarray(self.now_mw * np.exp(-times_h / (self._memory_h or learnt_h)))
+
+
+class PeakGuard:
+    """Keeps recharging from setting a new peak, however wrong the forecast.
+
+    Generation may always reach the highest need so far. It may pass the present need only by the
+    *headroom*: a part of the further rise that the forecast's record makes sure.
+    """
+
+    def __init__(self, grid: KnownGrid, need: PowerHistory, errors: ForecastErrors) -> None:
+        self._grid, self._need, self._errors = grid, need, errors
+        self._share = 1.0 if grid.foresight == "perfect" else _CREDIBLE_SHARE
+        self._ticks, self._credible_mw = np.zeros(1, int), np.zeros(1)
+
+    def ceilings_mw(self, ticks: Integers, need_mw: Floats, errors_mw: Floats) -> Floats:
+        """Take up a new outlook, of which `errors_mw` is a part, and return its ceilings."""
+        # No rise is credited to the mere fading of the present error.
+        self._ticks = ticks
+        self._credible_mw = need_mw - np.maximum(errors_mw - self._errors.now_mw, 0)
+        highest_mw = np.maximum(np.maximum.accumulate(need_mw), self._need.highest_mw)
+        return np.asarray(np.maximum(highest_mw, need_mw + self._headroom_mw(ticks)))
+
+    def limit(self, target_mw: float, tick: int, need_mw: float) -> float:
+        """The generators' target, held under the ceiling for the need just measured."""
+        if target_mw <= self._need.highest_mw:
+            return target_mw
+        ceiling_mw = need_mw + self._headroom_mw(np.array([tick])).item()
+        return min(target_mw, max(self._need.highest_mw, ceiling_mw))
+
+    def _headroom_mw(self, ticks: Integers) -> Floats:
+        later, later_mw = self._ticks, self._credible_mw
+        leads_h = (later - ticks[:, None]) * self._grid.tick_s / HOUR_S
+        rises_mw = later_mw - np.interp(ticks, later, later_mw)[:, None]
+        rises_mw -= self._errors.margin_mw * np.sqrt(np.maximum(leads_h, 1))
+        counts = (leads_h > 0) & (later < self._grid.ticks)
+        return np.asarray(self._share * np.max(rises_mw, axis=1, initial=0, where=counts))

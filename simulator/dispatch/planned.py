@@ -9,8 +9,14 @@ import numpy as np
 from controllers.dispatch.plan import Account, Outlook, least_cost, smoothest
 from simulator.common.arrays import Floats, Integers, clip
 from simulator.common.fields import DAY_S, HOUR_S
-from simulator.dispatch.coordinated import Coordinated, PowerHistory
-from simulator.dispatch.forecast import DeclaredForecast, Forecast, Persistence
+from simulator.dispatch.coordinated import Coordinated
+from simulator.dispatch.forecast import (
+    DeclaredForecast,
+    Forecast,
+    ForecastErrors,
+    PeakGuard,
+    Persistence,
+)
 from simulator.dispatch.rule import Authority
 
 # Our assumptions.
@@ -20,11 +26,9 @@ _PAST_THE_END_S = 6 * HOUR_S
 # Of the ramp and of the peak. Storage can cut several times as many MW from an hour's ramp as from
 # a peak. A plan that ignored the peak would spend early, and leave nothing for a forecast's error.
 _PRICES = {"ramp": (4.0, 2.0), "peak": (0.0, 4.0), "both": (1.0, 4.0)}
-# A rise that is only forecast counts in part, and only beyond a multiple of its worst error.
-_CREDIBLE_SHARE, _MARGIN_ERRORS = 0.5, 2.0
+_RIVAL_PEAK_ERRORS = 2.0  # A peak that is forecast so near the highest may be the highest.
 _HEDGE_ERRORS, _MOST_HEDGED = 0.9, 0.5  # In hourly errors, and as a share of the planned cut.
 _IDLE_SHARE = 0.02  # Of the power that the storage could shed.
-_MEMORY_H = (1.0, 24.0)  # The range of the time over which the error of a forecast fades.
 
 
 class Planned(Coordinated):
@@ -63,32 +67,24 @@ class Planned(Coordinated):
         )
         self._smooths = not self._is_held and (settings.aim != "peak" or grid.forecast_mw is None)
         """Whether storage also bridges the forecast's error, which generators follow with a lag."""
-        self._guards_peak = grid.signal_kind == "net_load" and settings.aim not in (
-            "cost",
-            "carbon",
-        )
-        self._error = PowerHistory(grid.ticks_in(HOUR_S))
-        self._squared_error = self._unexplained = self._variation = self._steepest_foreseen_mw = 0.0
+        self._errors = ForecastErrors(self._forecast, grid)
+        is_guarded = grid.signal_kind == "net_load" and settings.aim not in ("cost", "carbon")
+        self._guard = PeakGuard(grid, self.need, self._errors) if is_guarded else None
         self._schedule: Floats | None = None
         """For each tick until the next plan: generation, then each storage's power and charge."""
-        self._peak_so_far_mw = self.floor_mw
+        self._peak_so_far_mw, self._steepest_foreseen_mw = self.floor_mw, 0.0
         self._level_mw, self._sheds_to_level = math.inf, False
         """The most that generators are to supply, and whether the next relief serves only that."""
-        self._credible_ticks, self._credible_mw = np.zeros(1, int), np.zeros(1)
-        """The need that the last plan expected, less any rise from the present error's fading."""
 
     def target_mw(self, need_mw: float) -> float:
         forecast, since = self._forecast, self.tick % self._replan
         expected_mw = forecast.now(self.tick, need_mw)
-        self._error.add(error_mw := need_mw - expected_mw)
-        self._squared_error += error_mw**2
-        self._unexplained += self._error.rise_mw**2
-        self._variation += self.need.rise_mw**2
+        self._errors.add(error_mw := need_mw - expected_mw, self.need.rise_mw)
         if self._smooths:
             error_mw = self.lagged(error_mw, forecast.doubt * self.feared_range_mw)
         self.smoothed.add(expected_mw + error_mw)
         if since == 0:
-            self._plan_again(need_mw - expected_mw)
+            self._plan_again()
         if self._schedule is None:
             target_mw = expected_mw + error_mw + self.repayment_mw()
         elif self._smooths:
@@ -100,17 +96,13 @@ class Planned(Coordinated):
             target_mw = min(need_mw - relief_mw, self._level_mw)
             at_work_mw = sum(map(abs, self.planned_mw.values())) + abs(need_mw - target_mw)
             self.is_idle = at_work_mw < _IDLE_SHARE * sum(each.shed_mw for each in self.storage)
-        if self._guards_peak and target_mw > self.need.highest_mw:
-            headroom_mw = self._headroom_mw(np.array([self.tick])).item()
-            return min(target_mw, max(self.need.highest_mw, need_mw + headroom_mw))
-        return target_mw
+        return self._guard.limit(target_mw, self.tick, need_mw) if self._guard else target_mw
 
     def steepest_allowed_mw(self) -> float:
         """A ramp that is only foreseen counts as far as the forecast has explained past ones."""
         if self._is_held:
             return math.inf
-        skill = 1 - self._unexplained / self._variation if self._variation else 0.0
-        return max(super().steepest_allowed_mw(), skill * self._steepest_foreseen_mw)
+        return max(super().steepest_allowed_mw(), self._errors.skill * self._steepest_foreseen_mw)
 
     def _follow(self, row: Floats) -> float:
         generation_mw, *accounts = row.tolist()
@@ -119,7 +111,7 @@ class Planned(Coordinated):
             self.planned_discharged_mwh[each.name] = accounts[len(self.storage) + index]
         return float(generation_mw)
 
-    def _plan_again(self, error_mw: float) -> None:
+    def _plan_again(self) -> None:
         if self._schedule is not None:
             self._follow(self._schedule[-1])
         now_h = self.tick * self.tick_h
@@ -132,7 +124,7 @@ class Planned(Coordinated):
             for each in self.storage
         ]
         plan = self._plan_costs if self._is_held else self._plan_peak_and_ramp
-        rows_mw = plan(self._knots(), error_mw, accounts)
+        rows_mw = plan(self._knots(), accounts)
         self._plans += 1
         if rows_mw is None:
             self._failed_plans += 1
@@ -157,16 +149,14 @@ class Planned(Coordinated):
         knots = self._step * steps[: np.searchsorted(self._step * steps, span) + 1]
         return np.unique(np.minimum(knots, left)) if self._is_held else knots
 
-    def _plan_costs(
-        self, knots: Integers, error_mw: float, accounts: list[Account]
-    ) -> Floats | None:
+    def _plan_costs(self, knots: Integers, accounts: list[Account]) -> Floats | None:
         grid, aim, ahead = self.grid, self.settings.aim, np.arange(knots[-1])
         starts, lengths = knots[:-1], np.diff(knots)
 
         def step_means(values: Floats) -> Floats:
             return np.asarray(np.add.reduceat(values, starts) / lengths)
 
-        errors_mw = self._expected_errors_mw(error_mw, starts * self.tick_h)
+        errors_mw = self._expected_errors_mw(starts * self.tick_h)
         need_mw = step_means(self._forecast.ahead(self.tick + ahead)) + errors_mw
         prices = grid.emissions if aim == "carbon" else grid.prices
         if prices is not None:  # They are known a day ahead, and expected to repeat after that.
@@ -178,18 +168,16 @@ class Planned(Coordinated):
             prices=prices,
             lolp=grid.capacity.lolp if grid.capacity and aim == "risk" else None,
             lowest=self.floor_mw,
-            highest=self._ceiling_mw(starts, need_mw, errors_mw - error_mw),
+            highest=self._ceiling_mw(starts, need_mw, errors_mw),
         )
         if powers_mw is None:
             return None
         steps = np.searchsorted(starts, np.arange(self._replan + 1), "right") - 1
         return np.vstack([need_mw - powers_mw.sum(axis=0), powers_mw])[:, steps]
 
-    def _plan_peak_and_ramp(
-        self, knots: Integers, error_mw: float, accounts: list[Account]
-    ) -> Floats | None:
+    def _plan_peak_and_ramp(self, knots: Integers, accounts: list[Account]) -> Floats | None:
         times_h = knots * self.tick_h
-        errors_mw = self._expected_errors_mw(error_mw, times_h)
+        errors_mw = self._expected_errors_mw(times_h)
         need_mw = self._forecast.ahead(self.tick + knots) + errors_mw
         if not self._smooths and self._forecast.doubt:
             kept = slice(self._knots_of_first_peak(knots, need_mw))
@@ -209,11 +197,11 @@ class Planned(Coordinated):
             need_mw,
             past_mw[before],
             self.floor_mw,
-            self._ceiling_mw(knots, need_mw, errors_mw - error_mw)[1:],
+            self._ceiling_mw(knots, need_mw, errors_mw)[1:],
             self.generation.steepest_mw,
             self._peak_so_far_mw,
             *_PRICES[str(self.settings.aim)],
-            self._error_per_h_mw,
+            self._errors.rms_per_h_mw,
         )
         if (powers_mw := smoothest(outlook, accounts)) is None:
             return None
@@ -232,8 +220,8 @@ class Planned(Coordinated):
         """
         main, power_mw = int(need_mw.argmax()), sum(each.shed_mw for each in self.storage)
         highest_mw = np.maximum.accumulate(need_mw[: main + 1])
-        error_mw = max(self._rms_error_mw, self.settings.forecast_error * abs(need_mw[main]))
-        may_be_peak = highest_mw > need_mw[main] - power_mw - _MARGIN_ERRORS * error_mw
+        error_mw = max(self._errors.rms_mw, self.settings.forecast_error * abs(need_mw[main]))
+        may_be_peak = highest_mw > need_mw[main] - power_mw - _RIVAL_PEAK_ERRORS * error_mw
         falls_mw = (highest_mw - need_mw[: main + 1]) * may_be_peak
         trough = int(falls_mw.argmax())
         is_apart = falls_mw[trough] > 2 * power_mw and knots[trough] >= self._replan
@@ -247,29 +235,14 @@ class Planned(Coordinated):
         generation_mw = need_mw[1:] - powers_mw.sum(axis=0)
         level_mw = max(float(generation_mw.max()), self._peak_so_far_mw)
         self._sheds_to_level = level_mw - generation_mw[0] < 0.01 * np.abs(powers_mw).max()
-        hedge_mw = _HEDGE_ERRORS * self._error_per_h_mw * math.sqrt(times_h[need_mw.argmax()])
+        hedge_mw = _HEDGE_ERRORS * self._errors.rms_per_h_mw * math.sqrt(times_h[need_mw.argmax()])
         hedge_mw = clip(hedge_mw, 0, _MOST_HEDGED * max(float(need_mw.max()) - level_mw, 0))
         level_mw -= hedge_mw * (self.grid.foresight != "perfect")
         self._level_mw = max(level_mw, self._peak_so_far_mw)
 
-    @property
-    def _rms_error_mw(self) -> float:
-        return math.sqrt(self._squared_error / (self.tick + 1))
-
-    @property
-    def _error_per_h_mw(self) -> float:
-        """The RMS error so far of the forecast's change over an hour."""
-        return math.sqrt(self._unexplained / (self.tick + 1))
-
-    def _expected_errors_mw(self, error_mw: float, times_h: Floats) -> Floats:
-        """The present error as it fades, and as the generators will follow it.
-
-        An autoregression e that fades over τ has E[(Δe)²] ≈ 2 E[e²] / τ, with Δ over an hour.
-        """
-        memory_h = self._forecast.memory_h or clip(
-            2 * self._squared_error / (self._unexplained or 1e-9), *_MEMORY_H
-        )
-        errors_mw = error_mw * np.exp(-times_h / memory_h)
+    def _expected_errors_mw(self, times_h: Floats) -> Floats:
+        """The part of the forecast's error that generators will follow."""
+        errors_mw = self._errors.ahead_mw(times_h)
         if not self._smooths:
             return errors_mw
         lagged_mw = [self.lagging_mw]
@@ -278,29 +251,11 @@ class Planned(Coordinated):
             lagged_mw.append(mw + kept * (lagged_mw[-1] - mw))
         return np.array(lagged_mw)
 
-    def _ceiling_mw(self, knots: Integers, need_mw: Floats, fading_mw: Floats) -> Floats:
-        """The most that generators should supply at each knot.
-
-        Recharging may take them up to the highest need so far, which cannot raise the peak, or
-        above the need by its headroom. `fading_mw` is the change of the present error in the need.
-        """
-        capacity_mw = sum(each.max_mw for each in self.generators.values())
-        if not self._guards_peak:
-            return np.full(knots.size, capacity_mw)
-        self._credible_ticks = self.tick + knots
-        self._credible_mw = need_mw - np.maximum(fading_mw, 0)
-        highest_mw = np.maximum(np.maximum.accumulate(need_mw), self.need.highest_mw)
-        ceiling_mw = np.maximum(highest_mw, need_mw + self._headroom_mw(self.tick + knots))
-        return np.asarray(np.minimum(ceiling_mw, capacity_mw))
-
-    def _headroom_mw(self, ticks: Integers) -> Floats:
-        """The rise of the need after each of these ticks that the forecast's record makes sure."""
-        later, later_mw = self._credible_ticks, self._credible_mw
-        leads_h = (later - ticks[:, None]) * self.tick_h
-        margin_mw = max(_MARGIN_ERRORS * self._error.steepest_mw, self._rms_error_mw)
-        rises_mw = later_mw - np.interp(ticks, later, later_mw)[:, None]
-        rises_mw -= margin_mw * np.sqrt(np.maximum(leads_h, 1))
-        sure_mw = np.max(
-            rises_mw, axis=1, initial=0, where=(leads_h > 0) & (later < self.grid.ticks)
+    def _ceiling_mw(self, knots: Integers, need_mw: Floats, errors_mw: Floats) -> Floats:
+        """The most that generators should supply at each knot."""
+        most_mw = np.full(knots.size, sum(each.max_mw for each in self.generators.values()))
+        if not self._guard:
+            return most_mw
+        return np.asarray(
+            most_mw.clip(max=self._guard.ceilings_mw(self.tick + knots, need_mw, errors_mw))
         )
-        return np.asarray(sure_mw * (_CREDIBLE_SHARE if self._forecast.doubt else 1))
