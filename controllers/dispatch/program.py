@@ -100,8 +100,12 @@ class Program:
         for price, variables in self._prices:
             linear[variables] += price
         equal, at_most = self._equal.entries(), self._at_most.entries()
-        values, rows, columns, limits = map(np.concatenate, zip(equal, at_most, strict=True))
-        rows[equal[0].size :] += self._equal.size
+        values, limits = (
+            np.concatenate([equal[0], at_most[0]]),
+            np.concatenate([equal[3], at_most[3]]),
+        )
+        rows = np.concatenate([equal[1], at_most[1] + self._equal.size])
+        columns = np.concatenate([equal[2], at_most[2]])
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1
         settings.iterative_refinement_enable = False  # It doubles the time, for digits we drop.

@@ -63,7 +63,7 @@ def in_hindsight(
 
 def _physical_limits(model: GridModel, record: GridRecord, ticks: int) -> list[VirtualBattery]:
     """Of every fleet, fans and battery, for each step. None depends on a law or a dispatch."""
-    ends_h = (1 + np.arange(record.need.size)) * record.step_h
+    ends_h = np.arange(1.0, record.need.size + 1, dtype=float) * record.step_h
     steps_h = ends_h - record.step_h / 2, ends_h
     batteries = [each.over(*steps_h) for each in model.setup.resource_batteries().values()]
     for name, fleet in model.fleets.items():

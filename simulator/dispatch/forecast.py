@@ -84,7 +84,7 @@ class DeclaredForecast:
         self._ahead_mw = self._measured_mw if is_held else _continued(smooth_mw, grid)
 
     def now(self, tick: int, need_mw: float) -> float:
-        return self._measured_mw.item(tick)
+        return float(self._measured_mw.item(tick))
 
     def ahead(self, ticks: Integers) -> Floats:
         return np.asarray(self._ahead_mw.take(ticks, mode="clip"))

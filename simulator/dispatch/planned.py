@@ -156,7 +156,7 @@ class Planned(Coordinated):
         def step_means(values: Floats) -> Floats:
             return np.asarray(np.add.reduceat(values, starts) / lengths)
 
-        errors_mw = self._expected_errors_mw(starts * self.tick_h)
+        errors_mw = self._expected_errors_mw(self.tick_h * starts.astype(float))
         need_mw = step_means(self._forecast.ahead(self.tick + ahead)) + errors_mw
         prices = grid.emissions if aim == "carbon" else grid.prices
         if prices is not None:  # They are known a day ahead, and expected to repeat after that.
@@ -176,14 +176,13 @@ class Planned(Coordinated):
         return np.vstack([need_mw - powers_mw.sum(axis=0), powers_mw])[:, steps]
 
     def _plan_peak_and_ramp(self, knots: Integers, accounts: list[Account]) -> Floats | None:
-        times_h = knots * self.tick_h
+        times_h = self.tick_h * knots.astype(float)
         errors_mw = self._expected_errors_mw(times_h)
         need_mw = self._forecast.ahead(self.tick + knots) + errors_mw
         if not self._smooths and self._forecast.doubt:
             kept = slice(self._knots_of_first_peak(knots, need_mw))
-            knots, times_h, errors_mw, need_mw = (
-                each[kept] for each in (knots, times_h, errors_mw, need_mw)
-            )
+            knots, times_h = knots[kept], times_h[kept]
+            errors_mw, need_mw = errors_mw[kept], need_mw[kept]
         now_mw = need_mw[0] - sum(self.planned_mw.values())
         past_mw = np.array([*self.generation.past_mw, now_mw])
         before = np.maximum(past_mw.size - 1 - self._step * np.arange(self._hour + 1)[::-1], 0)

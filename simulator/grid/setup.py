@@ -213,6 +213,9 @@ def grid_setup(
         resampled.flags.writeable = False
         return resampled
 
+    def means_at_ticks(rates: Rates | None) -> Floats | None:
+        return rates.means(signal.start, clock.tick_s, clock.ticks) if rates else None
+
     need_mw, own_forecast_mw = grid_need_mw(signal, scenario.signal)
 
     def forecast_mw(stand_in: str | None) -> Floats | None:
@@ -241,6 +244,6 @@ def grid_setup(
         expected_need_mw=forecast_mw(stand_in) if has_events else None,
         expected_from=stand_in if own_forecast_mw is None else "forecast",
         capacity=capacity if authority.aim == "risk" else None,
-        price_per_mwh=prices and prices.means(signal.start, clock.tick_s, clock.ticks),
-        co2_kg_per_mwh=emissions and emissions.means(signal.start, clock.tick_s, clock.ticks),
+        price_per_mwh=means_at_ticks(prices),
+        co2_kg_per_mwh=means_at_ticks(emissions),
     )

@@ -60,7 +60,7 @@ def _authority(table: object, rules: Mapping[str, type[DispatchRule]]) -> Author
     """Checked as its rule's settings. Other rules' keys are dropped, so that a sweep can switch."""
     if not isinstance(table, Mapping):
         raise InputError(f"authority = {shown(table)} must be a table.")
-    folded = {fold_name(key): value for key, value in table.items()}
+    folded = {str(fold_name(key)): value for key, value in table.items()}
     if "dispatch" not in folded and fold_name(folded.get("aim")) in COST_AIMS:
         table = folded = {**folded, "dispatch": "planned"}
     rule = _choose("authority.dispatch", folded.get("dispatch", Authority().dispatch), rules)
