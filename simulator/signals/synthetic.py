@@ -88,7 +88,7 @@ def _year(settings: SignalSettings) -> tuple[Floats, Floats, Floats]:
     start, samples = _span(settings, _YEAR)
     noise, zone = _noise(settings, samples, HOUR_S), find_zone(_zone_of(settings))
     local_times = pd.date_range(start, periods=samples, freq="h").tz_convert(zone)
-    day, hour = local_times.dayofyear.to_numpy(), local_times.hour.to_numpy()
+    day, hour = local_times.day_of_year.to_numpy(), local_times.hour.to_numpy()
     summer = np.cos(2 * np.pi * (day + hour / 24 - _HOTTEST_DAY) / 365.25)
     spells_c = np.interp(summer, [-1, 1], [_SPELLS_IN_WINTER_C, _SPELLS_IN_SUMMER_C])
     spell = noise(*_SPELL_MEMORY_S)
@@ -103,7 +103,7 @@ def _year(settings: SignalSettings) -> tuple[Floats, Floats, Floats]:
 
     felt_c = pd.Series(temperature_c).ewm(com=_BUILDINGS_LAG_H).mean().to_numpy()
     load_mw = np.interp(hour, *np.array(_BASE_MW).T)
-    load_mw *= np.where(local_times.dayofweek >= 5, _WEEKEND_SHARE, 1)
+    load_mw *= np.where(local_times.day_of_week >= 5, _WEEKEND_SHARE, 1)
     load_mw += _COOLING_MW_PER_C * (felt_c - _COOLING_FROM_C).clip(min=0)
     load_mw += _HEATING_MW_PER_C * (_HEATING_FROM_C - felt_c).clip(min=0)
     wind_mw = _WIND_MW * expit(-0.8 - 0.3 * summer + 0.8 * noise(DAY_S, 2 * HOUR_S))

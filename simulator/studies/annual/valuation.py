@@ -106,7 +106,7 @@ class Portfolio:
     def during(self, spell: Spell) -> Study:
         """The study of a spell, with its margins."""
         hours = self.record.hours_of(spell.days, MARGIN_H)
-        return self.record.during(self._with_events(spell.days), hours, spell.year)
+        return self.record.during(self._with_events(spell.days), hours, self._loaded(spell.year))
 
     def runs(self, spell: Spell) -> list[SpellRun]:
         """One for each replicate; none if the weather is missing."""
@@ -117,8 +117,18 @@ class Portfolio:
         # Seeded by its highest hour, which other cases' spells share, so that they are paired.
         highest = hours.start + int(record.load_mw[hours].argmax())
         seeds = [seed_from(self.study.scenario.seed, highest, n) for n in range(self.replicates)]
-        place = record.fingerprint_of(hours, spell.year)
+        place = record.fingerprint_of(hours, self._loaded(spell.year))
         return [SpellRun(packed, packed.fingerprint(place, seed), seed) for seed in seeds]
+
+    def _loaded(self, year: Year) -> Year:
+        """The system once it carries the added load, which is what the dispatch must protect.
+
+        Without that load, a large portfolio would stop helping as soon as the risk had gone.
+        """
+        reach_mw = self.reaches_mw[self.record.years.index(year)]
+        return replace(
+            year, capacity=replace(year.capacity, firm_mw=year.capacity.firm_mw - reach_mw)
+        )
 
     def _risky_days(self, year: Year, reach_mw: float) -> Integers:
         """With the added load, the days left out hold at most 1 − `risk_covered` of the risk.
