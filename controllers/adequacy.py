@@ -86,7 +86,7 @@ class NormalCapacity(AvailableCapacity):
         return self.firm_mw
 
     def _score(self, load_mw: ArrayLike) -> Floats:
-        return (np.asarray(load_mw, float) - self.firm_mw) / self.sigma_mw
+        return np.asarray((np.asarray(load_mw, float) - self.firm_mw) / self.sigma_mw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,8 @@ class OutageTable(AvailableCapacity):
         return self.firm_mw + float(self.levels_mw @ self.probabilities)
 
     def _levels_below(self, load_mw: ArrayLike) -> np.ndarray:
-        return np.searchsorted(self.levels_mw, np.asarray(load_mw, float) - self.firm_mw - _TIE_MW)
+        needed_mw = np.asarray(load_mw, float) - self.firm_mw - _TIE_MW
+        return np.asarray(np.searchsorted(self.levels_mw, needed_mw))
 
     @cached_property
     def _running_sums(self) -> list[Floats]:
@@ -153,7 +154,7 @@ def outage_table(sizes_mw: ArrayLike, outage_rates: ArrayLike) -> OutageTable:
             grown[shift : shift + probabilities.size] += chance * probabilities
         probabilities = grown
     possible = np.flatnonzero(probabilities)
-    return OutageTable(step_mw * possible, probabilities[possible])
+    return OutageTable(step_mw * possible.astype(float), probabilities[possible])
 
 
 def elcc_mw(

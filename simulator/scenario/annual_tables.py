@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, GetPydanticSchema, TypeAdapter, model_validator
 from pydantic_core import core_schema
@@ -25,8 +25,9 @@ def _positive_or(word: str, number: object) -> GetPydanticSchema:
     def validate(value: object) -> object:
         if fold_name(value) == word:
             return word
+        positive: Any = Annotated[number, Field(gt=0)]
         try:
-            return TypeAdapter(Annotated[number, Field(gt=0)]).validate_python(value)
+            return TypeAdapter(positive).validate_python(value)
         except ValueError:
             raise ValueError(f'must be a number above 0, or "{word}"') from None
 

@@ -28,6 +28,15 @@ SHORT_SWEEPS = {
     "sweep_gamma": {"fleets.*.count": 1000, "signal.duration": "4h"},
     "sweep_size": {"fleets.pools.simulated": 20_000, "signal.duration": "1d"},
 }
+SHORT_YEARS = {
+    "capacity_value": {
+        "signal.start": "2015-07-20",
+        "signal.duration": "3d",
+        "adequacy.risk_covered": 0.5,
+        "fleets.*.simulated": 500,
+    }
+}
+STUDIES = SHORT_RUNS | SHORT_SWEEPS | SHORT_YEARS
 
 FLEET_FIGURES = (
     "baseline_mw",
@@ -48,6 +57,11 @@ def figures_of(study, threads=None):
         overrides = SHORT_SWEEPS[study] | {"sweep.replicates": 1}
         rows = simulator.sweep(study, overrides=overrides, workers=1).to_dict("records")
         parts = {f"row {number}": (row, FLEET_FIGURES) for number, row in enumerate(rows)}
+    elif study in SHORT_YEARS:
+        overrides = SHORT_YEARS[study] | {"sweep.replicates": 1}
+        (case,) = simulator.annual(study, overrides, workers=1).summary["cases"].values()
+        parts = {name: (each, ["added_last_mw"]) for name, each in case["members"].items()}
+        parts["all"] = (case, ["elcc_mw", "elcc_best_mw", "battery_mw"])
     else:
         summary = simulator.run(study, SHORT_RUNS[study], threads=threads).summary
         parts = {name: (fleet, FLEET_FIGURES) for name, fleet in summary["fleets"].items()}
@@ -66,5 +80,5 @@ def figures_of(study, threads=None):
 
 if __name__ == "__main__":
     pinned = json.loads(PINNED.read_text("utf-8")) if PINNED.exists() else {}
-    pinned |= {study: figures_of(study) for study in sys.argv[1:] or SHORT_RUNS | SHORT_SWEEPS}
+    pinned |= {study: figures_of(study) for study in sys.argv[1:] or STUDIES}
     PINNED.write_text(json.dumps(dict(sorted(pinned.items())), indent=1) + "\n", "utf-8")

@@ -4,12 +4,12 @@ import json
 
 import pytest
 
-from tests.pinned.figures import PINNED, SHORT_RUNS, SHORT_SWEEPS, figures_of
+from tests.pinned.figures import PINNED, STUDIES, figures_of
 
 FIGURES = json.loads(PINNED.read_text("utf-8"))
 
 
-@pytest.mark.parametrize("study", SHORT_RUNS | SHORT_SWEEPS)
+@pytest.mark.parametrize("study", STUDIES)
 def test_a_short_run_gives_the_pinned_figures(study):
     # Processors round differently, which can turn the odd draw of a single load.
     found, pinned = figures_of(study, threads=2), FIGURES[study]

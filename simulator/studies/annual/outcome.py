@@ -19,7 +19,6 @@ from simulator.reporting.page import answer_html
 from simulator.results import storage
 from simulator.results.annual import (
     AnnualData,
-    AnnualSummary,
     CaseSummary,
     FailedDays,
     Interval,
@@ -161,7 +160,7 @@ def result_of(scenario: Scenario, cases: Sequence[Case], fingerprint: str) -> An
     study, years = cases[0].point.study, list(map(_years, cases))
     summaries = {c.name: _summary(c, own) for c, own in zip(cases, years, strict=True)}
     warnings, notes = _cautions(cases)
-    summary: AnnualSummary = {
+    summary = {
         "format": FORMAT,
         "kind": "annual",
         "title": scenario.title,
@@ -241,7 +240,7 @@ def _days(case: Case) -> pd.DataFrame:
     errors = [whole.failures.get(spell) for spell in portfolio.spells for _ in spell.days]
     table = pd.DataFrame({key: each[days] for key, each in figures.items()})
     table.loc[pd.notna(errors), table.columns.drop("called")] = math.nan
-    facts = {
+    facts: dict[Any, Any] = {
         "date": record.dates[days],
         "year": [year.label for year, own in portfolio.spells for _ in own],
         "risk_share": risk_mwh[days] / of_the_year_mwh,
@@ -402,7 +401,7 @@ def _failures(case: Case) -> Iterator[FailedDays]:
 
 def _cautions(cases: Sequence[Case]) -> tuple[list[str], list[str]]:
     """Reasons to distrust the result, and lesser notes. Each is said once for all cases."""
-    warnings: list[Any] = []
+    warnings: list[str] = []
     notes: list[str] = []
     for case in cases:
         study, record = case.point.study, case.whole.portfolio.record
@@ -411,8 +410,8 @@ def _cautions(cases: Sequence[Case]) -> tuple[list[str], list[str]]:
         for name, fleet in study.scenario.fleets.items():
             notes += (f"fleets.{name}: {note}" for note in fleet.notes or ())
         notes += record.notes
-        for read in filter(None, (study.signal, study.weather, study.prices, study.emissions)):
-            for note in read.notes:
+        for read in study.signal, study.weather, study.prices, study.emissions:
+            for note in read.notes if read else ():
                 (warnings if note.startswith(DOUBT) else notes).append(note)
     return list(dict.fromkeys(warnings)), list(dict.fromkeys(notes))
 

@@ -50,7 +50,8 @@ class LongRecord:
         self.load_mw = self.hourly(signal.values)
         self.times = signal.times[self._first :: self._per_hour][: self.load_mw.size]
         local_days = self.times.tz_convert(signal.time_zone).tz_localize(None).normalize()
-        self.day_of_hour, self.dates = local_days.factorize()
+        self.day_of_hour, dates = local_days.factorize()
+        self.dates = pd.DatetimeIndex(dates)
         self.day_starts = np.searchsorted(self.day_of_hour, np.arange(self.dates.size + 1))
         self.signal, self.forecast_kind, self.forecast_mw = self._with_forecast()
         self.years = list(self._years())
@@ -65,6 +66,7 @@ class LongRecord:
         )
 
     def daily(self, hourly: Floats, ufunc: np.ufunc = np.add) -> Floats:
+        """Each day's sum, or another reduction."""
         return np.asarray(ufunc.reduceat(hourly, self.day_starts[:-1]))
 
     def hours_of(self, days: range, margin_h: int = 0) -> slice:

@@ -37,14 +37,9 @@ class Findings(TypedDict):
     """The schedule that gives it, within the physical limits and with perfect foresight."""
 
 
-class MemberHours(TypedDict, total=False):
-    """Hourly means, of which a member has those that apply to it."""
-
-    relief_mw: list[float]
-    is_called: list[bool]
-    alone_mw: list[float]
-    degree_hours: list[float]
-    overrides: list[float]
+MemberHours = dict[str, list[float]]
+"""A member's hourly means: `relief_mw`, and those that apply of `is_called`, `alone_mw`,
+`degree_hours` and `overrides`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +139,7 @@ class SpellRun:
                 means = {
                     key: hourly(each, model.periods[name]).tolist() for key, each in series.items()
                 }
-                members[name] = members.get(name, {}) | means  # type: ignore[operator]
+                members[name] = members.get(name, {}) | means
             for name, member in members.items():
                 member["relief_mw"] = hourly(delivered_mw[name]).tolist()
         return members

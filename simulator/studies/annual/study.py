@@ -36,7 +36,7 @@ from simulator.studies.inputs import Study, given_inputs
 from simulator.studies.sweeps.planning import Point, checked_sweep, naming_the_point, points_of
 from simulator.studies.workers import PackedStudy, Workers, check_workers, digest
 
-_DEFAULTS = {
+_DEFAULTS: Mapping[str, object] = {
     "signal.kind": "net_load",
     "authority.dispatch": "planned",
     "authority.aim": "risk",
@@ -272,7 +272,8 @@ def _surveyed(plan: AnnualPlan, pool: Workers) -> list[list[Findings]]:
 
 
 def _check_size(record: LongRecord, year: Year, found: Findings) -> None:
-    peak_mw, hour = (find(record.load_mw[year.hours]) for find in (np.max, np.argmax))
+    load_mw = record.load_mw[year.hours]
+    peak_mw, hour = load_mw.max(), int(load_mw.argmax())
     if (shed_mw := sum(each["shed_mw"][hour] for each in found["limits"].values())) > peak_mw:
         raise InputError(
             f"The fleets are larger than the system that contains them: at the peak of "

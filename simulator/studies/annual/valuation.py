@@ -31,6 +31,7 @@ _SAMPLED_DAYS = 24
 _FORECAST_RISK_COVERED = 0.95
 _MOST_SIMULATED_EVENTS = 60
 _SHIFTED_HOURS = 4
+_LEAST_REPLICATED_RISK = 0.03  # A spell's part in the variance goes as the square of its risk.
 
 
 class Spell(NamedTuple):
@@ -85,7 +86,7 @@ class Portfolio:
         record, scenario = self.record, self.study.scenario
         size = self.sampled_days or _SAMPLED_DAYS
         promise = self.promise_mwh * _daily_spread(record, next(iter(record.rates.values())))
-        has_weather = ~record.daily(record.lacks_weather, np.logical_or)
+        has_weather = record.daily(record.lacks_weather * 1.0) == 0
         strata = []
         for year, risky in zip(record.years, self.risky_days, strict=True):
             others = np.setdiff1d(np.flatnonzero(has_weather), risky)
@@ -109,14 +110,19 @@ class Portfolio:
         return self.record.during(self._with_events(spell.days), hours, self._loaded(spell.year))
 
     def runs(self, spell: Spell) -> list[SpellRun]:
-        """One for each replicate; none if the weather is missing."""
+        """One for each replicate; only one if it has little risk, and none without weather."""
         record, hours = self.record, self.record.hours_of(spell.days, MARGIN_H)
         if self.study.scenario.fleets and record.lacks_weather[record.hours_of(spell.days)].any():
             return []
         packed = PackedStudy.of(self.during(spell))
         # Seeded by its highest hour, which other cases' spells share, so that they are paired.
         highest = hours.start + int(record.load_mw[hours].argmax())
-        seeds = [seed_from(self.study.scenario.seed, highest, n) for n in range(self.replicates)]
+        risk_mwh = spell.year.capacity.eue_mw
+        share = (
+            risk_mwh(record.load_mw[hours]).sum() / risk_mwh(record.load_mw[spell.year.hours]).sum()
+        )
+        replicates = range(self.replicates if share > _LEAST_REPLICATED_RISK else 1)
+        seeds = [seed_from(self.study.scenario.seed, highest, n) for n in replicates]
         place = record.fingerprint_of(hours, self._loaded(spell.year))
         return [SpellRun(packed, packed.fingerprint(place, seed), seed) for seed in seeds]
 
@@ -262,4 +268,4 @@ def _valuation(portfolio: Portfolio, outcomes: Mapping[Spell, list[Outcome]]) ->
 def _series(replicates: list[dict[str, MemberHours]]) -> Iterator[tuple[str, str, Floats]]:
     for name, member in replicates[0].items():
         for key in member:
-            yield name, key, np.array([dict(each[name])[key] for each in replicates], float)
+            yield name, key, np.array([each[name][key] for each in replicates], float)

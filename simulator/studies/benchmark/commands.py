@@ -33,6 +33,7 @@ from pyarrow import csv
 from simulator.common.errors import InputError
 from simulator.common.fields import DAY_S, HOUR_S
 from simulator.scenario.loading import load_scenario
+from simulator.signals.source import load_signal
 from simulator.studies.benchmark import BenchmarkRun, Measure
 from simulator.studies.result import Result
 from simulator.studies.run import run
@@ -69,6 +70,8 @@ class Cost:
     """Of the first process alone."""
     control_imports: int
     """How many of its processes imported python-control."""
+    family_peak_bytes: int = 0
+    """Of the first process and its workers together."""
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,7 @@ class Checkout:
             "PYTHONPROFILEIMPORTTIME": "1",
             "NUMBA_CACHE_DIR": str(self.folder / "kernels"),
         }
-        sizes, ended, spent_s, began = [0], Event(), _children_s(), time.perf_counter()
+        sizes, ended, spent_s, began = [(0, 0)], Event(), _children_s(), time.perf_counter()
         with subprocess.Popen(
             command,
             cwd=self.folder,
@@ -106,7 +109,8 @@ class Checkout:
             complaint = re.sub(r"(?m)^import time:.*", "", said).strip()
             raise InputError(f"`{' '.join(command[3:])}` failed: {complaint[-500:]}")
         imports = len(re.findall(r"(?m)^import time:.*\| +control\s*$", said))
-        return Cost(time.perf_counter() - began, _children_s() - spent_s, max(sizes), imports)
+        wall_s, (own, family) = time.perf_counter() - began, map(max, zip(*sizes, strict=True))
+        return Cost(wall_s, _children_s() - spent_s, own, imports, family)
 
 
 def check_out(folder: Path, commit: str | None = None) -> Checkout:
@@ -138,11 +142,12 @@ def _children_s() -> float:
     return times.children_user + times.children_system
 
 
-def _watch_memory(pid: int, sizes: list[int], ended: Event) -> None:
-    with suppress(psutil.Error):
-        process = psutil.Process(pid)
-        while not ended.wait(_WATCH_EVERY_S):
-            sizes.append(process.memory_info().rss)
+def _watch_memory(pid: int, sizes: list[tuple[int, int]], ended: Event) -> None:
+    while not ended.wait(_WATCH_EVERY_S):
+        with suppress(psutil.Error):
+            process = psutil.Process(pid)
+            own = process.memory_info().rss
+            sizes.append((own, own + sum(each.memory_info().rss for each in process.children())))
 
 
 @dataclass(frozen=True)
@@ -328,6 +333,29 @@ def _write_regulation(path: Path, days: int) -> None:
             times = pd.date_range(first + day * rows * step, periods=rows, freq=step)
             values = pa.array(rng.uniform(-1, 1, rows), mask=np.arange(rows) % _BLANK_EVERY == 1)
             writer.write(pa.table([times.tz_localize(None).as_unit("s"), values], schema=schema))
+
+
+def annual(trial: BenchmarkRun) -> Iterator[Measure]:
+    """`capacity_value`'s three fleets on two workers: a year, the same with prices, and ten."""
+    ours, days = check_out(trial.folder / "annual"), max(round(_DAYS * trial.scale), 4)
+    prices = trial.folder / "prices.csv"
+    load_mw = load_signal(load_scenario("capacity_value").signal)
+    per_mwh = 20 * np.exp(np.maximum(load_mw.values / load_mw.values.mean() - 0.8, 0) * 4)
+    pd.Series(per_mwh, load_mw.times, name="price (USD/MWh)").to_csv(prices)
+
+    def study(days: int, *options: str) -> Cost:
+        shutil.rmtree(ours.folder / _RESULT, ignore_errors=True)  # Or it would resume.
+        span = f"--set=signal.duration={days}d"
+        return ours.run("annual", "capacity_value", span, "--workers=2", *options, *_OUT)
+
+    study(3, "--set=adequacy.risk_covered=0.5")  # So that compiling is not timed.
+    one, priced, ten = study(days), study(days, f"--prices={prices}"), study(_FACTOR * days)
+    yield Measure("annual_s", "A year of three fleets (s)", one.wall_s, at_most=180)
+    yield Measure("annual_gb", "Its peak memory (GB)", one.family_peak_bytes / 1e9, at_most=2)
+    yield Measure("annual_prices_s", "The same with prices (s)", priced.wall_s, at_most=360)
+    times, sizes = ten.wall_s / one.wall_s, ten.family_peak_bytes / one.family_peak_bytes
+    yield Measure("annual_growth", "Ten years over one: time", times, at_most=_MOST_GROWTH)
+    yield Measure("annual_memory_growth", "Ten years over one: memory", sizes, at_most=2)
 
 
 def feeder(trial: BenchmarkRun) -> Iterator[Measure]:

@@ -18,6 +18,7 @@ PARTS: Mapping[str, Callable[[BenchmarkRun], Iterable[Measure]]] = {
     "studies": commands.studies,
     "growth": commands.growth,
     "reading": commands.reading,
+    "annual": commands.annual,
     "feeder": commands.feeder,
 }
 

@@ -14,12 +14,14 @@ from simulator.fleets.core.threads import one_blas_thread
 from simulator.grid.setup import grid_setup
 from simulator.reporting import design as design_plots
 from simulator.reporting import style
+from simulator.reporting.annual import annual_answer, annual_report
 from simulator.reporting.balance import grid_pictures
 from simulator.reporting.inputs import plot_signal
 from simulator.reporting.page import Answer, Picture
 from simulator.reporting.run import answer_of, compared
 from simulator.reporting.sweep import SWEEP_SIZE, plot_sweep, sweep_answer
 from simulator.results.formats import json_text
+from simulator.studies.annual.study import annual
 from simulator.studies.inputs import Study, prepare
 from simulator.studies.paper.claims import (
     IN_BANDS,
@@ -138,6 +140,7 @@ _SWEEP_FIGURES = {
     "sweep_size": "mean_field_gap",
     "sweep_gamma": "nrmse_every_tick",
 }
+_YEAR = "capacity_value"
 _COMPARED = (RAMP, MILEAGE, IMBALANCE, UNSERVED, CURTAILED)
 
 _INTRODUCTION = """\
@@ -174,6 +177,12 @@ def gallery_files() -> dict[str, bytes]:
         image = style.png(partial(plot_sweep, data=data, column=figure), SWEEP_SIZE)
         pictures.append(Picture(name, data.summary["title"], image))
         sections.append(_study(pictures[-1], _answer(sweep_answer(data))))
+    year = annual(_YEAR, progress=True)
+    summaries[_YEAR] = year.summary
+    pictures.append(
+        Picture(_YEAR, year.summary["title"], annual_report(year)["plots/hardest-day.png"])
+    )
+    sections.append(_study(pictures[-1], _answer(annual_answer(year))))
     figures = paper_figures()
     with one_blas_thread():
         judged = _claims_table(claims(summaries))
