@@ -251,3 +251,32 @@ def test_a_year_of_rates_reads_with_no_options(operator_data, table, file, zone,
     }
     found = getattr(prepare(scenario, None, year, None), table).describe()
     assert (found["min"], found["mean"], found["max"]) == pytest.approx(values, abs=0.005)
+
+
+def peak_cut_on_ercot(study, path, day, overrides):
+    signal = ERCOT | {"less": ["wind_mw", "solar_mw"], "date": day, "scale": 1}
+    overrides = {f"signal.{key}": value for key, value in signal.items()} | overrides
+    summary = simulator.run(study, overrides, signal=path, weather=path).summary
+    assert loads_out_of_bounds(summary) == 0
+    return summary["grid_without_loads"]["peak_mw"] - summary["grid"]["peak_mw"], summary["fleets"]
+
+
+def test_dispatch_beats_the_best_setback_that_starts_everywhere_at_once(operator_data):
+    day = "programmes", operator_data / "years/ercot/ercot_2016_2020.csv", "2019-08-13"
+    homes = {
+        "signal.forecast_column": "load_forecast_mw",
+        "fleets.ac.simulated": 10_000,
+        "fleets.ac.opt_out_per_c_hour": 0,
+    }
+    events = {"duration": "2h", "precondition_c": 2, "precondition": "4h", "stagger": "2h"}
+    setback = {"fleets.ac.control": "setback", "fleets.ac.events": events}
+    ours_mw, fleets = peak_cut_on_ercot(*day, homes)
+    theirs_mw, _ = peak_cut_on_ercot(*day, homes | setback)
+    assert ours_mw > 1.15 * theirs_mw > 0
+    assert fleets["ac"]["switches_per_day"] < 1.5 * fleets["ac"]["switches_per_day_plain"]
+
+
+def test_homes_lower_a_real_cold_mornings_peak(operator_data):
+    path = operator_data / "years/ercot/ercot_2021_2024.csv"
+    cut_mw, _ = peak_cut_on_ercot("cold_snap", path, "2024-01-16", {"fleets.*.simulated": 2000})
+    assert cut_mw > 1000  # The manual says 1,340, with a larger sample.

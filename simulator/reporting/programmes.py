@@ -102,13 +102,15 @@ def _means(data: SweepData) -> pd.DataFrame:
 def opening(data: SweepData) -> list[str | TextTable]:
     """Which scheme cuts the peak most, and what each does to the grid and to owners."""
     schemes = _means(data)
-    ranked = schemes["cut_mw"].sort_values(ascending=False)
-    (best, best_mw), (second, second_mw) = ranked.head(2).items()
-    headline = (
-        f"The largest cut in the peak is {number(best_mw)} MW, under “{best}”. The next is "
-        f"{number(second_mw)} MW, under “{second}”."
-    )
-    if best_mw <= 0:
+
+    def cut(label: object, row: pd.Series[float]) -> str:
+        shift_c = row.get("worst_hour_shift_c", np.nan)
+        felt = "" if pd.isna(shift_c) else f", which shifts temperatures by {shift_c:.1f} °C"
+        return f"{number(row['cut_mw'])} MW, under “{label}”{felt}"
+
+    best, second = (cut(*each) for each in schemes.nlargest(2, "cut_mw").iterrows())
+    headline = f"The largest cut in the peak is {best}. The next is {second}."
+    if schemes["cut_mw"].max() <= 0:
         headline = "No scheme lowered the peak."
     rows = [[label, *cells] for label, cells in _figures(schemes)]
     return [headline, TextTable("", ["", *schemes.index], rows, _TERMS)]
