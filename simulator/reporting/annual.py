@@ -58,6 +58,8 @@ def annual_answer(data: AnnualData) -> Answer:
         f"{each['first']} to {each['last']} failed in the case {each['case']}: {each['error']}"
         for each in summary["failures"]
     ]
+    for fleet, table in data.scenario["fleets"].items():
+        notices += [f"{fleet}: {note}" for note in table.get("notes", ())]
     if synthetic := [k for k in ("signal", "weather") if (summary.get(k) or {}).get("synthetic")]:  # type: ignore[attr-defined]
         subject = " and the ".join(synthetic).replace("signal", "load")
         notices.append(
