@@ -121,7 +121,7 @@ class ThermostatLoad(Load):
             order, edge_offset_c, target_c, is_blocked = LEAVE, 0.0, 0.0, False
         self.setpoint_offset_c += imposed_c
         commands.imposed_c[index] = target_c
-        return order, edge_offset_c, is_blocked, now.slide_c + target_c - imposed_c
+        return int(order), edge_offset_c, bool(is_blocked), now.slide_c + target_c - imposed_c
 
     def feel_the_weather(self, now: Conditions, is_blocked: bool) -> float:
         """Set the pace of this interval, and move the mass. Returns the kW of backup heat."""

@@ -113,10 +113,11 @@ class IdealThermostats:
         fall_c = ((spare_backup_c - self._on_c) / leak).clip(0, allowance_c) * is_held
         power_kw = self._duty * self._running_kw + backup_kw
         spare_kw = self._running_kw + self._backup_kw * (backup_kw > 0) - power_kw
-        usable = _USABLE_POWER * min(allowance_c / load.edge_c.mean(), 1)
+        usable = _USABLE_POWER * min(allowance_c / float(np.mean(load.edge_c)), 1)
         base, lag_h = deadband.at(self.times_h), 0.0
         if self._first.has_mass:
-            lag_h = np.mean((self._inertia - 1) * self._tick_h / (load.coupling + load.leak))
+            lags_h = (self._inertia - 1) * self._tick_h / (load.coupling + load.leak)
+            lag_h = float(lags_h.mean())
         return replace(
             base,
             shed=np.maximum(base.shed, usable * self._total(power_kw * (rise_c > 0))),
@@ -124,7 +125,7 @@ class IdealThermostats:
             shed_h=base.shed_h + self._total(kwh_per_c * rise_c),
             absorb_h=base.absorb_h + self._total(kwh_per_c * fall_c),
             leak_per_h=base.leak_per_h / float(self._inertia.mean()),
-            tapers_h=(max(base.tapers_h[0], float(lag_h)), max(base.tapers_h[1], float(lag_h))),
+            tapers_h=(max(base.tapers_h[0], lag_h), max(base.tapers_h[1], lag_h)),
         )
 
     def physical_battery(self, slide_c: float) -> VirtualBattery:

@@ -289,3 +289,24 @@ def test_loads_that_hear_nothing_draw_what_they_would_have(load, name):
 def test_bad_settings_are_refused(keys, message):
     with pytest.raises(simulator.InputError, match=message):
         asked([0], **keys)
+
+
+def gap_over_noise(seed, count, **keys):
+    """Identical homes pre-cool for two hours, shed for three, and then recover for one."""
+    keys = {"broadcast": "20s", "physics_step": "2s", "count": count, **LOCKOUTS} | keys
+    scenario, signal = homes_asked([-0.6] * 8 + [0.9] * 12 + [0] * 4, 35, **keys)
+    fleet = figures(simulator.run(scenario | {"seed": seed}, signal=signal, threads=1))
+    return fleet["mean_field_gap"] / fleet["sampling_noise"]
+
+
+def test_identical_homes_keep_to_their_mean_field_while_the_setpoint_slides():
+    """One run's ratio strays by about 0.2, since the noise rings. So three are pooled."""
+    ratios = [gap_over_noise(seed, 5000, broadcast="60s", physics_step="10s") for seed in (1, 2, 3)]
+    assert np.sqrt(np.mean(np.square(ratios))) < 1.3
+
+
+if __name__ == "__main__":
+    for broadcast, physics_step in (("20s", "2s"), ("60s", "10s"), ("60s", "20s")):
+        steps = {"broadcast": broadcast, "physics_step": physics_step}
+        ratios = [gap_over_noise(seed, 30_000, **steps) for seed in range(1, 5)]
+        print(steps, np.round(ratios, 2), f"RMS {np.sqrt(np.mean(np.square(ratios))):.2f}")
