@@ -146,10 +146,12 @@ def test_a_fair_bare_grid_asks_the_peaker_in_the_pools_place(operator_data):
 
 @pytest.mark.parametrize(
     ("file", "foresight", "least_cut"),
-    [("caiso/netdemand_20190310.csv", "perfect", 0.55), (HOT_DAY, "forecast", 0.45)],
+    [("caiso/netdemand_20190310.csv", "noisy", 0.28), (HOT_DAY, "forecast", 0.45)],
 )
 def test_a_plan_eases_the_ducks_ramp(operator_data, file, foresight, least_cut):
-    summary = simulator.run("duck_curve", signal=operator_data / file).summary
+    summary = simulator.run(
+        "duck_curve", {"fleets.*.simulated": 10_000}, signal=operator_data / file
+    ).summary
     assert (summary["foresight"], loads_out_of_bounds(summary)) == (foresight, 0)
     assert ratio(summary, RAMP) <= 1 - least_cut
     assert ratio(summary, MILEAGE) < 1
@@ -165,7 +167,7 @@ def test_homes_lower_a_real_hot_days_peak_and_ramp(operator_data):
     peak, bare, best = (
         summary[key]["peak_mw"] for key in ("grid", "grid_without_loads", "grid_best_possible")
     )
-    assert 0.7 < (bare - peak) / (bare - best) < 1  # The manual says 74%.
+    assert 230 < bare - peak < bare - best  # The manual says 278 MW.
     assert summary["equivalent_battery"]["power_mw"] >= bare - peak
     assert ratio(summary, RAMP) < 1
     assert summary["grid"]["beyond_generators_mwh"] < 1e-6
