@@ -66,7 +66,7 @@ _RECORDS = {
     "energy_wanted_kwh": _Record("Charge wanted", "kWh", True),
     "energy_short_kwh": _Record("Charge missing at departure", "kWh", True),
     "energy_withheld_kwh": _Record("Charge missing through control", "kWh", True),
-    "longest_delay_s": _Record("Delay to a full charge", "h"),
+    "longest_delay_s": _Record("Delay to a full charge or run", "h"),
 }
 _STATISTICS: Mapping[Statistic, str] = {
     "min": "least",
