@@ -276,11 +276,11 @@ def test_the_command_reads_a_total_in_other_units_with_weather_apart(tmp_path):
 def test_the_cold_climate_preset_has_the_measured_slope():
     """A regression on the Montréal homes gives 0.10 to 0.12 kW/°C."""
     cold, mild = (
-        cohort("electric_heater", preset="cold_climate", ambient_c=ambient_c, count=2000)
+        cohort("electric_heater", preset="cold_climate", ambient_c=ambient_c, count=2000, broadcast="1min", gamma=1)
         for ambient_c in (-20, -5)
     )
     kw = [
-        engine("compiled", c).advance_alone(180).mean() * c.load.nameplate_kw for c in (cold, mild)
+        engine("compiled", c).advance_alone(60).mean() * c.load.nameplate_kw for c in (cold, mild)
     ]
     assert 0.10 <= (kw[0] - kw[1]) / 15 <= 0.12
 

@@ -10,7 +10,6 @@ import pytest
 
 import simulator
 
-HOURS = range(-2, 8)  # From an event's start: pre-heating, four of set-back, and the rebound.
 WEATHER = ["temperature_c", "sun_w_per_m2"]
 
 
@@ -74,13 +73,13 @@ def simulated_morning(data, count, need_kw=None, **keys):
     (day, _), fleet = mean_morning(data), montreal(data)[1].fleet
     times = pd.Timestamp("2024-02-15 06:00", tz="UTC") + pd.to_timedelta(day.index, "h")
     weather, day = day[WEATHER].set_axis(times), day.loc[-6:17]
-    need_mw = (day["baseline_kw"] if need_kw is None else need_kw) * 100
+    need_mw = (day["baseline_kw"] if need_kw is None else need_kw) * count / 1000
     events = {
         "start": "06:00",
         "setback_c": -day["setpoint_change_c"].loc[1:3].mean(),
         "precondition_c": day["setpoint_change_c"].loc[-1],
     }
-    table = {"count": 100_000, "simulated": count, "band": "fast", "feedback": "inverse"}
+    table = {"count": count, "broadcast": "1min", "gamma": 1, "band": "fast", "feedback": "inverse"}
     scenario = {
         "signal": {"kind": "net_load"},
         "authority": {"dispatch": "planned", "aim": "peak", "without_forecast": "noisy"},
@@ -94,7 +93,7 @@ def simulated_morning(data, count, need_kw=None, **keys):
     hourly = hourly.set_axis(day.index)
     return pd.DataFrame(
         {
-            "change_kw": (hourly["power_mw"] - hourly["alone_mw"]) / 100,
+            "change_kw": (hourly["power_mw"] - hourly["alone_mw"]) * 1000 / count,
             "room_change_c": hourly["temperature_shift_c"],
         }
     )
@@ -116,7 +115,7 @@ def test_two_months_predict_the_next_two(operator_data):
 def test_single_loads_under_a_setback_reproduce_the_measured_event(operator_data):
     day, _ = mean_morning(operator_data)
     _, shed, rebound = energies_kwh(day["power_kw"] - day["baseline_kw"])
-    ours = simulated_morning(operator_data, 500, control="setback")
+    ours = simulated_morning(operator_data, 5000, control="setback")
     _, our_shed, our_rebound = energies_kwh(ours["change_kw"])
     assert our_shed == pytest.approx(shed, rel=0.15)
     assert our_rebound == pytest.approx(rebound, abs=1)
@@ -157,22 +156,23 @@ def print_tables(data):
             span, [f"{cv_rmse(rows[rows[span]], c):.1%}" for c in ("predicted_kw", "regression_kw")]
         )
     baseline_kw = day["baseline_kw"].loc[-6:17]
-    grid_kw = 10 * baseline_kw.mean() + 5 * baseline_kw.index.isin(range(4)) + 0 * baseline_kw
+    # A made-up system, of 30 kW for each of these homes and 35 in the hours of the event.
+    grid_kw = pd.Series(30.0 + 5 * baseline_kw.index.isin(range(4)), baseline_kw.index)
     cases = {
         "measured": day.assign(change_kw=day["power_kw"] - day["baseline_kw"]),
         "predict": pd.DataFrame({"change_kw": day["predicted_kw"] - day["no_event_kw"]}),
+        "predict, from the measured baseline": pd.DataFrame({"change_kw": day["predicted_kw"] - day["baseline_kw"]}),
         "setback": simulated_morning(data, 5000, control="setback"),
     }
-    for allowance_c in (1, 2):
-        for aim, need_kw in {"own peak": baseline_kw, "grid's peak": grid_kw}.items():
-            name = f"randomized, {allowance_c} °C, {aim}"
-            cases[name] = simulated_morning(data, 5000, need_kw, allowance_c=allowance_c)
+    # With the share that responds, this allowance lets the mean room move as the set-back did.
+    for aim, need_kw in {"own peak": baseline_kw, "grid's peak": grid_kw}.items():
+        cases[f"randomized, {aim}"] = simulated_morning(data, 5000, need_kw, allowance_c=1.5)
     print(f"The mean of {count} mornings, at {day['temperature_c'].loc[0:3].mean():.1f} °C")
     for name, case in cases.items():
         change_kw = case["change_kw"].loc[-6:17]
         peak = (baseline_kw + change_kw).max() / baseline_kw.max() - 1
         print(name, energies_kwh(change_kw).round(1), f"own peak {peak:+.0%}")
-        print(case.filter(like="change").loc[list(HOURS)].T.round(2).to_string())
+        print(case.filter(like="change").loc[-6:17].T.round(2).to_string())
         if "room_change_c" in case:
             print("rooms", case["room_change_c"].loc[-6:17].agg(["min", "max"]).round(2).tolist())
 
