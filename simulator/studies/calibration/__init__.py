@@ -309,7 +309,7 @@ def _unknowns(
         "air_h": Unknown(house_h / nodes, 1, 1, 150, is_fitted=has_events, model_sigma=0.1),
     }
     if cop != 1 and not settings.cop:  # Only backup heat, of COP 1, can tell it from R.
-        unknowns["cop"] = Unknown(cop, 0.17, 1.5, 7, is_fitted=bool(backup_c))
+        unknowns["cop"] = Unknown(cop, 0.17, 1.5, 7, is_fitted=bool(backup_c), model_sigma=0.03)
     if backup_c:
         unknowns["backup_lift_c"] = Unknown(backup_c, 0.5, 1, 200)
     if "sun_w_per_m2" in record.rows and record.column("sun_w_per_m2", 0).any():

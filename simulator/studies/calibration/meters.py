@@ -261,7 +261,7 @@ class Record:
         return np.asarray(means[0].to_numpy() + centred[:, 1:] @ slopes)
 
 
-class Meter(NamedTuple):
+class MeterTable(NamedTuple):
     frame: pd.DataFrame
     """Of those `COLUMNS` that it has, on the homes' clock."""
     homes: int | None
@@ -274,7 +274,7 @@ def read_meter(
     weather: SignalSource | None,
     settings: MeterSettings,
     keys: dict[str, object],
-) -> Meter:
+) -> MeterTable:
     """A meter's table, with the weather from `weather` if that is given, read by its `keys`."""
     given, notes = checked_source(source, "A meter"), list[str]()
     if isinstance(given, pd.Series):
@@ -319,9 +319,9 @@ def read_meter(
     count = settings.homes or (None if homes is None else homes[frame.index].median())
     check_frame(frame)
     if not (count and count >= 1):
-        return Meter(frame, None, name, notes)
+        return MeterTable(frame, None, name, notes)
     notes.append(f"The power is taken as the total of {count:,.0f} homes.")
-    return Meter(frame, round(count), name, notes)
+    return MeterTable(frame, round(count), name, notes)
 
 
 def numbers_of(frame: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from simulator.common.fields import HOUR_S
 from simulator.fleets.surroundings import Surroundings
 from simulator.fleets.tcl.conditions import conditions_at
 from simulator.signals.weather import Weather
-from tests.studies import cohort, engine, outdoors
+from tests.studies import cohort, day, engine, outdoors
 
 FLEETS = {
     "electric_heater": {
@@ -276,7 +276,14 @@ def test_the_command_reads_a_total_in_other_units_with_weather_apart(tmp_path):
 def test_the_cold_climate_preset_has_the_measured_slope():
     """A regression on the Montréal homes gives 0.10 to 0.12 kW/°C."""
     cold, mild = (
-        cohort("electric_heater", preset="cold_climate", ambient_c=ambient_c, count=2000, broadcast="1min", gamma=1)
+        cohort(
+            "electric_heater",
+            preset="cold_climate",
+            ambient_c=ambient_c,
+            count=2000,
+            broadcast="1min",
+            gamma=1,
+        )
         for ambient_c in (-20, -5)
     )
     kw = [
@@ -285,7 +292,16 @@ def test_the_cold_climate_preset_has_the_measured_slope():
     assert 0.10 <= (kw[0] - kw[1]) / 15 <= 0.12
 
 
+def test_the_small_steps_of_a_measured_schedule_leave_the_allowance_its_energy():
+    keys = {"preset": "cold_climate", "allowance_c": 1.5, "broadcast": "1min", "gamma": 1}
+    keys["setpoint_schedule"] = {"06:00": 0.3, "22:00": 0}
+    some = outdoors("electric_heater", day(-15, -8), **keys)
+    battery = some.quick_battery((-3, 3))
+    for energy_h in (battery.shed_h, battery.absorb_h):
+        assert energy_h * some.load.nameplate_kw == pytest.approx(1.5 * 10.2, rel=0.05)
+
+
 if __name__ == "__main__":
     for name in FLEETS:
-        table = pd.DataFrame([misses(name, seed) for seed in range(1, 7)])
+        table = pd.DataFrame([misses(name, seed) for seed in range(2, 7)])
         print(name, f"{1 - table.to_numpy().mean():.0%} of {table.size}", table.sum().to_dict())

@@ -68,7 +68,7 @@ def energies_kwh(change_kw):
     )
 
 
-def simulated_morning(data, count, need_kw=None, **keys):
+def simulated_morning(data, count, need_kw=None, forecast="noisy", **keys):
     """The fitted fleet as single loads on that mean day, by hours from 06:00, for a mean home."""
     (day, _), fleet = mean_morning(data), montreal(data)[1].fleet
     times = pd.Timestamp("2024-02-15 06:00", tz="UTC") + pd.to_timedelta(day.index, "h")
@@ -82,7 +82,7 @@ def simulated_morning(data, count, need_kw=None, **keys):
     table = {"count": count, "broadcast": "1min", "gamma": 1, "band": "fast", "feedback": "inverse"}
     scenario = {
         "signal": {"kind": "net_load"},
-        "authority": {"dispatch": "planned", "aim": "peak", "without_forecast": "noisy"},
+        "authority": {"dispatch": "planned", "aim": "peak", "without_forecast": forecast},
         "bands": {"periods": {"slow": "12h", "fast": "30min"}, "resample": "hold"},
         "resources": {"generators": {"kind": "generator"}},
         "fleets": {"homes": fleet | table | {"events": events, "baseline": "learnt"} | keys},
@@ -161,12 +161,15 @@ def print_tables(data):
     cases = {
         "measured": day.assign(change_kw=day["power_kw"] - day["baseline_kw"]),
         "predict": pd.DataFrame({"change_kw": day["predicted_kw"] - day["no_event_kw"]}),
-        "predict, from the measured baseline": pd.DataFrame({"change_kw": day["predicted_kw"] - day["baseline_kw"]}),
+        "predict, from the measured baseline": pd.DataFrame(
+            {"change_kw": day["predicted_kw"] - day["baseline_kw"]}
+        ),
         "setback": simulated_morning(data, 5000, control="setback"),
     }
     # With the share that responds, this allowance lets the mean room move as the set-back did.
-    for aim, need_kw in {"own peak": baseline_kw, "grid's peak": grid_kw}.items():
-        cases[f"randomized, {aim}"] = simulated_morning(data, 5000, need_kw, allowance_c=1.5)
+    aims = {"own peak": [baseline_kw], "grid's peak": [grid_kw], "foreseen": [grid_kw, "perfect"]}
+    for aim, given in aims.items():
+        cases[f"randomized, {aim}"] = simulated_morning(data, 5000, *given, allowance_c=1.5)
     print(f"The mean of {count} mornings, at {day['temperature_c'].loc[0:3].mean():.1f} °C")
     for name, case in cases.items():
         change_kw = case["change_kw"].loc[-6:17]
