@@ -304,10 +304,12 @@ def _carbon(data: AnnualData, case: CaseSummary) -> str:
         return ""
     kind = (data.summary["emissions"] or {}).get("kind")
     rates = f"at {kind} emission rates" if kind else "at rates that may be marginal or average"
-    if avoided["mean"] >= 0:
-        return f"Carbon dioxide falls by {_with_interval(avoided, 't')} a year, {rates}."
     added: Interval = {"mean": -avoided["mean"], "low": -avoided["high"], "high": -avoided["low"]}
-    return f"Carbon dioxide rises by {_with_interval(added, 't')} a year, {rates}."
+    verb, change = ("falls", avoided) if avoided["mean"] >= 0 else ("rises", added)
+    return sentences(
+        f"Carbon dioxide {verb} by {_with_interval(change, 't')} a year, {rates}.",
+        "The sample of days is too small to tell a fall from a rise." * (change["low"] < 0),
+    )
 
 
 def _with_interval(estimate: Interval, unit: str) -> str:

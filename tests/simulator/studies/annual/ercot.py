@@ -43,10 +43,10 @@ def show(signal, cases, replicates=1, **tables):
 def setbacks(data):
     """In 2019, dispatch beside set-backs of the same 2 °C."""
     cases = {"dispatch": DISPATCH, "set-back, 4 h": SETBACK}
-    for hours, lead in (2, 2), (3, 2), (4, 2), (3, 4):
-        events = {"duration": f"{hours}h", "precondition": f"{lead}h"}
+    for hours, ramp in (4, 0), (5, 0), (5, 1), (5, 2), (6, 2):
+        events = {"duration": f"{hours}h", "ramp_in": f"{ramp}h"}
         changes = {f"fleets.ac.events.{key}": value for key, value in events.items()}
-        cases[f"pre-cooled {lead} h, {hours} h"] = PRECOOLED | changes
+        cases[f"pre-cooled, {hours} h, ramp {ramp} h"] = PRECOOLED | changes
     show(net_load(data, 2019), cases)
 
 
