@@ -77,19 +77,30 @@ class VirtualBattery:
         flows = [(1.0, power, power_now or 0.0)]
         if loss := 1 - self.efficiency:
             flows.append((loss, program.excess([(-1, power)]), max(-(power_now or 0.0), 0)))
+        return power, self.add_state(program, steps_h, flows, discharged_h, power_now is not None)
+
+    def add_state(
+        self,
+        program: Program,
+        steps_h: Floats,
+        flows: Sequence[tuple[float, Variables, float]],
+        discharged_h: float,
+        is_linear: bool,
+    ) -> Variables:
+        """The state d that `flows` drive. Each is a weight, a power in each step, and that now."""
         discharged, (kept, hours) = program.variables(steps_h.size), self.retention(steps_h)
         is_later = np.arange(steps_h.size) > 0
         terms = [(np.ones(steps_h.size), discharged), (-kept * is_later, _before(discharged))]
         opening_h = kept[0] * discharged_h
         for share, flow, flow_now in flows:
-            if power_now is None:
+            if not is_linear:
                 terms.append((-share * hours, flow))
             else:
                 half_h = share * hours / 2
                 terms += [(-half_h, flow), (-half_h * is_later, _before(flow))]
                 opening_h += half_h[0] * flow_now
         program.equal(terms, opening_h * ~is_later)
-        return power, discharged
+        return discharged
 
 
 def _before(variables: Variables) -> Variables:

@@ -261,6 +261,12 @@ def _add_battery(
         program.at_most([(sign, discharged), (-1, overdraft)], usable * limit_h)
         if taper_h:
             program.at_most([(sign, discharged), (sign * taper_h, power), (-1, overdraft)], limit_h)
+    if is_linear and battery.efficiency < 1:
+        # To fill a trough, the program would burn energy by charging and discharging at once. So
+        # it may not overfill even if discharging, too, counted only η.
+        flows = [(battery.efficiency, power, account.power)]
+        fullest = battery.add_state(program, steps_h, flows, account.discharged_h, is_linear)
+        program.at_most([(-1, fullest), (-1, overdraft)], battery.absorb_h)
     weights = weight * steps_h * (1 if battery.has_owners else _BATTERY_USE)
     program.add_squares(_POWER_PER_H * weights / max(_size([battery]), 1e-6), [(1, power)])
     program.add_squares(_DISCOMFORT_PER_H * weights / _size_h(battery), [(1, discharged)])

@@ -1,5 +1,6 @@
 """The same run with one thing taken away or replaced, to show what that thing cost or gave."""
 
+import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ import numpy as np
 
 from simulator.analysis.balance import Balance, balance_of, cost_figures, grid_figures
 from simulator.analysis.trace import Figures, trace_of
-from simulator.common.arrays import Floats
+from simulator.common.arrays import Floats, clip
 from simulator.fleets.core.fleet_table import Channel, Fleet, Meter
 from simulator.fleets.core.threads import Threads
 from simulator.fleets.design import FleetDesign
@@ -26,7 +27,8 @@ _AIMED = {
     "carbon": ["co2_t"],
 }
 _MATCHING_HOURS, _MATCH_TOLERANCE, _MOST_TRIALS = 4, 0.02, 8
-_LARGEST_MATCH = 20  # Times the loads' largest relief.
+_NEAR = 1.25  # A size that does as well is taken as the smallest, if one so much smaller did not.
+_LARGEST_MATCH = 5  # Times the cut, or the largest relief. Beyond it, size is not what is lacking.
 _ROUNDING = 1e-9
 
 
@@ -93,7 +95,7 @@ class Reruns:
             return float(np.min((without - figures)[is_gain] / gains[is_gain]))
 
         guess_mw = gains[0] if aim in ("peak", "both", "ramp") and is_gain[0] else most_mw
-        power_mw = _size_for_whole_gain(share_of_gain, float(guess_mw), _LARGEST_MATCH * most_mw)
+        power_mw = _size_for_whole_gain(share_of_gain, float(guess_mw))
         if power_mw is None:
             return None
         return {"power_mw": power_mw, "energy_mwh": _MATCHING_HOURS * power_mw}
@@ -125,22 +127,27 @@ def _aimed_figures(aim: str, setup: GridSetup, balance: Balance) -> Floats:
     return np.array([figures[key] for key in _AIMED[aim]], float)
 
 
-def _size_for_whole_gain(
-    share_of_gain: Callable[[float], float], size: float, largest: float
-) -> float | None:
-    """By secants from the origin, and by false position once the size is bracketed.
+def _size_for_whole_gain(share_of_gain: Callable[[float], float], size: float) -> float | None:
+    """The smallest size whose share of the gain is 1, to the tolerance, starting from a guess.
 
-    Each trial is a whole run, and the gain is nearly proportional, so two or three usually do.
+    Each trial is a whole run. The gain is nearly proportional to size until it levels off, so
+    proportional steps approach from below, and never leap to a needlessly large battery.
     """
-    below, above = (0.0, 0.0), None
-    for _ in range(_MOST_TRIALS):
-        share, earlier = share_of_gain(size), below
-        if abs(share - 1) <= _MATCH_TOLERANCE:
-            return size / share
-        below, above = ((size, share), above) if share < 1 else (below, (size, share))
-        if not above and size >= largest:
-            return None
-        (low, low_share), (high, high_share) = (below, above) if above else (earlier, below)
-        slope = (high_share - low_share) / (high - low)
-        size = min(low + (1 - low_share) / slope if slope > 0 else largest, largest)
-    return above[0] if above else None
+    too_small, enough, largest = 0.0, math.inf, _LARGEST_MATCH * size
+    for trial in range(_MOST_TRIALS):
+        share = share_of_gain(size)
+        if share < 1 - _MATCH_TOLERANCE:
+            too_small = size
+        elif share <= 1 + _MATCH_TOLERANCE and (not trial or size <= _NEAR * too_small):
+            return size
+        else:
+            enough = size
+        if enough <= (1 + _MATCH_TOLERANCE) * too_small or too_small >= largest:
+            break
+        if share < 1 - _MATCH_TOLERANCE and math.isinf(enough):
+            size = min(size * clip(1 / max(share, 1e-9), 1 + 0.05 * trial, 2), largest)
+        elif too_small:
+            size = (too_small + enough) / 2
+        else:
+            size /= max(share, _NEAR)
+    return None if math.isinf(enough) else enough

@@ -11,6 +11,7 @@ import simulator
 from controllers.adequacy import NormalCapacity, elcc_mw
 from controllers.dispatch.battery import real_battery
 from controllers.dispatch.plan import Account, least_cost
+from simulator.analysis.counterfactuals import _size_for_whole_gain
 from simulator.dispatch.forecast import noisy_forecast
 from tests.studies import series
 
@@ -204,3 +205,27 @@ def test_the_bound_is_the_same_under_any_law_or_dispatch_and_is_never_reached():
     for summary in summaries:
         assert summary["grid_best_possible"] == pytest.approx(summaries[0]["grid_best_possible"])
         assert summary["grid_best_possible"]["peak_mw"] < summary["grid"]["peak_mw"] - 1
+
+
+@pytest.mark.parametrize(
+    ("share_of_gain", "expected"),
+    [
+        (lambda mw: mw / 130, 130),
+        (lambda mw: mw / 60, 60),
+        (lambda mw: (mw / 300) ** 0.5, 300),
+        (lambda mw: min((mw / 200) ** 0.25, 0.99), 192),
+        (lambda mw: min(mw / 200, 0.9), None),
+    ],
+)
+def test_the_matching_battery_is_no_larger_than_it_need_be(share_of_gain, expected):
+    assert _size_for_whole_gain(share_of_gain, 100) == (expected and pytest.approx(expected, 0.1))
+
+
+def test_a_lossy_battery_is_not_planned_to_burn_energy():
+    """It would be full before the trough's end, and stop charging all at once."""
+    need_mw = (
+        3000 - 1500 * np.exp(-(((HOURS - 13) / 3) ** 2)) + 900 * np.exp(-(((HOURS - 19) / 2) ** 2))
+    )
+    battery = {"power_mw": 1000, "energy_mwh": 4000}
+    summary = run(need_mw, None, battery=battery, aim="ramp", without_forecast="perfect").summary
+    assert summary["grid"]["steepest_ramp_mw_per_h"] < np.abs(need_mw[4:] - need_mw[:-4]).max() / 2
