@@ -108,7 +108,7 @@ class Family:
         return float(self.stationary(zeta) @ (zeta * self.model.power - cost))
 
     def with_loss(self, loss: float) -> "Family":
-        """The family (1 − loss) P_ζ + loss P₀, for loads that each miss some broadcasts."""
+        """The family (1 − `loss`) P_ζ + `loss` P₀, for loads that each miss some broadcasts."""
         if not 0 <= loss <= 1:
             raise DesignError(f"loss is {loss}: it must be a probability, from 0 to 1")
         return replace(self, loss=self.loss + (1 - self.loss) * loss) if loss else self

@@ -73,19 +73,24 @@ class ChainMeanField:
 
     @property
     def power(self) -> float:
+        """The power in the latest interval, as a share of nameplate."""
         return float(self.distribution @ self._family.model.power)
 
     @property
     def variance(self) -> float:
+        """The variance of one load's power now: N loads stray by about √(variance / N)."""
         return float(self.distribution @ (self._family.model.power - self.power) ** 2)
 
     def next_power(self, zeta: float) -> float:
+        """The power that `advance` would give under `zeta`, without changing the state."""
         return float(self._flow(zeta) @ self._target_power)
 
     def advance(self, zeta: float) -> None:
+        """Move on by one broadcast of `zeta`."""
         self.distribution = np.asarray(np.bincount(self._targets, self._flow(zeta)), dtype=float)
 
     def autocovariance(self, lags: int) -> Floats:
+        """The autocovariance of one load's power at ζ = 0, for lags from 0 to `lags` − 1."""
         return autocovariance(self._family.model.transition, self._family.model.power, lags)
 
     def _flow(self, zeta: float) -> Floats:
@@ -116,24 +121,30 @@ class MixedMeanField:
 
     @property
     def baseline(self) -> float:
+        """The power in the coming interval, had ζ always been 0."""
         return float(self.power_shares @ [member.baseline for member in self.members])
 
     @property
     def power(self) -> float:
+        """The power in the latest interval, as a share of nameplate."""
         return float(self.power_shares @ [member.power for member in self.members])
 
     @property
     def variance(self) -> float:
+        """The variance of one load's power now: N loads stray by about √(variance / N)."""
         return float(self._noise_weights @ [member.variance for member in self.members])
 
     def next_power(self, zeta: float) -> float:
+        """The power that `advance` would give under `zeta`, without changing the state."""
         return float(self.power_shares @ [member.next_power(zeta) for member in self.members])
 
     def advance(self, zeta: float) -> None:
+        """Move on by one broadcast of `zeta`."""
         for member in self.members:
             member.advance(zeta)
 
     def autocovariance(self, lags: int) -> Floats:
+        """The autocovariance of one load's power at ζ = 0, for lags from 0 to `lags` − 1."""
         return np.asarray(self._noise_weights @ [m.autocovariance(lags) for m in self.members])
 
 

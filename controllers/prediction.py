@@ -50,7 +50,7 @@ class PowerFilter:
         return float(self._model.C @ self._covariance @ self._model.C)
 
     def update(self, residual: float) -> float:
-        """From a reading less the prediction, estimate true power less that prediction.
+        """Estimate the true power less the prediction, from the `residual`: a reading less it.
 
         Call it once a step, with NaN if the reading is missing.
         """

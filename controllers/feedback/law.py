@@ -86,7 +86,7 @@ class Feedback:
     """Why the law has no margins though it declared a linear form. `design_feedback` sets it."""
 
     def limits(self, plant: Plant) -> tuple[float, float]:
-        """The range within which this law's ζ is held."""
+        """The range within which this law's ζ is held, on that `plant`."""
         (low, high), (own_low, own_high) = plant.zeta_range, self.zeta_range or plant.zeta_range
         return max(low, own_low), min(high, own_high)
 

@@ -67,7 +67,7 @@ class Robustness:
                 )
 
     def is_met_by(self, loop: Complexes) -> bool:
-        """Whether this response has both margins. That alone does not make the loop stable."""
+        """Whether the response `loop` has both margins. That alone does not make it stable."""
         return (
             _gain_margin_db(loop) >= self.gain_margin_db
             and _phase_margin_deg(loop) >= self.phase_margin_deg

@@ -67,14 +67,17 @@ class FleetFacts:
 
     @cached_property
     def duty(self) -> float:
+        """The fleet's mean duty cycle without control."""
         return sum(each.share * each.rise / (each.rise + each.fall) for each in self.classes)
 
     @cached_property
     def rise(self) -> float:
+        """The mean of the classes' `rise`: how fast a resting load moves towards switching on."""
         return sum(each.share * each.rise for each in self.classes)
 
     @cached_property
     def fall(self) -> float:
+        """The mean of the classes' `fall`: how fast a running load moves towards switching off."""
         return sum(each.share * each.fall for each in self.classes)
 
     @property
@@ -154,16 +157,19 @@ class Scheme(ABC):
         self.fleet, self.rng = fleet, rng
 
     def report(self, loads: Loads) -> Mask:
-        """At the loads: which of them send their state to the authority."""
+        """Say which of the `loads` send their state to the authority. By default, none do."""
         return np.zeros(self.fleet.count, bool)
 
     @abstractmethod
     def decide(self, seen: Situation) -> Floats | float:
-        """At the authority: one number to broadcast, or one for each load, where 0 sends none."""
+        """Choose the authority's message, from what it has `seen`.
+
+        Return one number to broadcast, or one for each load, where 0 sends none.
+        """
 
     @abstractmethod
     def obey(self, heard: Floats, loads: Loads) -> Orders:
-        """At the loads: what each does with the number that it heard, which is 0 if none came."""
+        """Say what each of the `loads` does with the number that it `heard`: 0 if none came."""
 
 
 # To the rest of the authority, a scheme is a fleet whose ζ is the power that is asked for.

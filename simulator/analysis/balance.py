@@ -47,7 +47,7 @@ class Balance:
 
     @property
     def generation_needed_mw(self) -> Floats:
-        """What generators would have to supply to leave nothing over."""
+        """What generators would have to supply to leave no imbalance."""
         return sum((self.delivered_mw[name] for name in self.generators), self.left_over_mw)
 
     def columns(self) -> dict[str, Floats]:
@@ -99,7 +99,7 @@ def balance_of(model: GridModel, ticks: int) -> Balance:
 def band_accounts(
     balance: Balance, bands_mw: Mapping[str, Floats], band_of: Mapping[str, str | None]
 ) -> dict[str, dict[str, float | None]]:
-    """Curtailment is counted apart: it is neither delivered nor left over."""
+    """Each band's request, delivery and imbalance. Curtailment is in none of them."""
     accounts = {}
     for band, asked_mw in bands_mw.items():
         members = [mw for name, mw in balance.delivered_mw.items() if band_of[name] == band]
@@ -211,7 +211,10 @@ def _second_dip_hz(lowest_hz: Floats, recovered_hz: float) -> float:
 
 
 def peak_hour(balance: Balance, bare: Balance, times: pd.DatetimeIndex) -> dict[str, Any] | None:
-    """Of means over an hour, which sampling noise hardly moves. None in a shorter run."""
+    """Each fleet's relief in the peak hour, and the rebound; None in a run of under an hour.
+
+    Hourly means are used, since sampling noise hardly moves them.
+    """
     ticks = max(1, round(HOUR_S / balance.tick_s))
     if times.size < ticks or not balance.loads:
         return None

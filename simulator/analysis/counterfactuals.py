@@ -34,7 +34,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Reruns:
-    """Of as much of a `model` as has been run."""
+    """Counterfactual runs of a `model`, over as many steps as it has taken."""
 
     model: GridModel
     redesign: Callable[[str, Fleet], FleetDesign]
@@ -62,7 +62,7 @@ class Reruns:
         return figures
 
     def without_loads(self) -> Balance:
-        """The same grid and dispatch, with the work of fleets and fans given to who remains."""
+        """The same grid and dispatch, with the other resources doing the fleets' and fans' work."""
         setup, authority = self.model.setup.without_loads(), self.model.authority
         if setup.removed or authority.is_driven or authority.dispatch.follows_bands:
             return self._balance(setup, "Grid without flexible loads")
@@ -107,7 +107,7 @@ class Reruns:
         return balance_of(model, self.model.tick)
 
     def _nrmse(self, name: str, table: Fleet, label: str) -> float | None:
-        """Of that fleet by itself, under the references that it had."""
+        """The tracking error of that fleet, run by itself under the same references."""
         if table.engine == "agents":  # The same loads and draws, far sooner.
             table = table.model_copy(update={"engine": "compiled"})
         alone = GridModel(self.model.setup.with_only(self.redesign(name, table)), self.threads)

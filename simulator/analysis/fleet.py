@@ -122,7 +122,7 @@ def _hourly_shifts(timeseries: pd.DataFrame, broadcast_s: float) -> dict[str, An
 
 
 def _communication(trace: Trace, model: GridModel) -> dict[str, Any]:
-    """A broadcast is one message, however many hear it. Every scheme's meter is left out."""
+    """Messages and meter readings per load-hour. A broadcast counts once, however many hear it."""
     design, rows = trace.design, trace.zeta.size
     table, link = design.table, model.authority.links.get(design.name)
     knows = design.rival.knows if design.rival else _RANDOMIZED_KNOWS
@@ -149,14 +149,14 @@ def _communication(trace: Trace, model: GridModel) -> dict[str, Any]:
 
 
 def _nrmse_every_tick(trace: Trace, model: GridModel) -> float | None:
-    """The reference is the band at each broadcast, but the band moves on in between."""
+    """The error against the band at every tick, which counts its movement between broadcasts."""
     asked_mw = model.authority.asked_mw[trace.design.name][: model.tick]
     held_mw = np.repeat(trace.deviation_mw, model.periods[trace.design.name])
     return relative_rms(asked_mw + held_mw[: asked_mw.size], asked_mw)
 
 
 def _scores(trace: Trace, given_mw: Floats, model: GridModel) -> pd.DataFrame:
-    """Against the signal as it arrived, not as the broadcasts sampled it."""
+    """Hourly PJM-style scores, against the whole signal and not only its broadcast samples."""
     design, tick_s = trace.design, model.setup.clock.tick_s
     duration_s = model.tick * tick_s
     asked_mw = -model.authority.asked_mw[design.name][: model.tick]

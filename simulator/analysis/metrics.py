@@ -352,7 +352,10 @@ def _sampling_artefacts(data: RunData) -> tuple[float, float]:
 
 
 def _grid_figures(data: RunData, side: str) -> Mapping[str, Any]:
-    """Release 0.1 saved no peak. A recovery that never came is infinitely long."""
+    """The grid's figures for comparison. A recovery that never came is infinitely long.
+
+    Results of release 0.1 have no peak.
+    """
     summary: Mapping[str, Any] = data.summary
     figures = {PEAK: data.balance[side.replace("grid", "generation_needed_mw")].max()}
     figures |= summary[side]

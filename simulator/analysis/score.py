@@ -23,7 +23,7 @@ _LEAST_RESPONSE = 0.25  # Below this share of the signal, a delay would be that 
 
 
 def means_over_10_s(values: Floats, step_s: float, duration_s: float) -> Floats:
-    """Of a series that holds each value for `step_s`.
+    """The 10-second means of a series that holds each value for `step_s`.
 
     Point samples would fall on the broadcasts, where the response is at its best.
     """
@@ -48,7 +48,7 @@ def hourly_scores(signal: Floats, response: Floats) -> pd.DataFrame:
 
 
 def _hour(signal: Floats, response: Floats, start: int) -> tuple[float, ...]:
-    """Its minutes, the score's parts, and the share of the signal that the response carries."""
+    """One hour's length in minutes, its score's parts, and its delivered share."""
     asked, given = signal[start:][:_HOUR], response[start:][: _HOUR + _LONGEST_SHIFT]
     flat = _FLAT * np.abs(signal).max()
     is_idle = np.abs(asked).max() <= flat

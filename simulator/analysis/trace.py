@@ -23,7 +23,7 @@ _MOST_LAGS = 5_000
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One value for each broadcast so far."""
+    """A fleet's time series, with one value for each broadcast so far."""
 
     design: FleetDesign
     baseline_mw: Floats
@@ -46,12 +46,12 @@ class Trace:
 
     @property
     def change_mw(self) -> Floats:
-        """What the grid felt."""
+        """The change in the fleet's consumption that the grid is credited with."""
         return self.power_mw - self.undisturbed_mw
 
     @property
     def nrmse(self) -> float | None:
-        """None if nothing was asked."""
+        """The RMS tracking error over the RMS reference; None if nothing was asked."""
         return relative_rms(self.deviation_mw - self.reference_mw, self.reference_mw)
 
 
@@ -78,7 +78,7 @@ def trace_of(model: GridModel, name: str) -> Trace:
 
 
 def alone_mw_of(model: GridModel, name: str) -> Floats:
-    """What the same loads would have drawn if left alone. This runs their twin."""
+    """The counterfactual baseline: the same loads' power at ζ = 0. This simulates them."""
     fleet, loop = model.fleets[name], model.authority.loops[name]
     return np.asarray(fleet.alone(loop.model_baseline) * fleet.nameplate_mw[: fleet.rows_done])
 
@@ -115,9 +115,9 @@ def tracking_figures(trace: Trace) -> Figures:
 
 
 def _nrmse_interpolated(trace: Trace) -> float | None:
-    """A real need does not wait for the next sample. Here it runs straight to the next reference.
+    """The tracking error against a reference that moves linearly between broadcasts.
 
-    An error that goes evenly from a to b has the mean square (a² + ab + b²)/3.
+    An error that goes linearly from a to b has the mean square (a² + ab + b²)/3.
     """
     reference_mw = trace.reference_mw
     first_mw = reference_mw - trace.deviation_mw
@@ -183,7 +183,10 @@ def check_mean_field(trace: Trace) -> dict[str, Any]:
 
 
 def degrees_of_freedom(autocovariance: Floats, variance: Floats) -> float:
-    """Of the mean square of a Gaussian series with that variance in each row, changing slowly."""
+    """The χ² degrees of freedom of the mean square of a correlated Gaussian series.
+
+    `variance` is that of each row, and is taken to change slowly.
+    """
     rows, lags = variance.size, np.arange(1, autocovariance.size)
     correlation = autocovariance[1:] / autocovariance[0]
     evenness = variance.mean() ** 2 / np.mean(variance**2) if variance.any() else 1

@@ -185,7 +185,7 @@ def sessions(
 
 
 def _keys_of(table: str, settings: list[str] | None) -> dict[str, Any]:
-    """With or without the table's name before them."""
+    """The settings given by ``--set``, which may or may not begin with the table's name."""
     from simulator.scenario.overrides import overridden
 
     given = options.overrides_of(settings).items()

@@ -75,7 +75,7 @@ def check_destination(destination: options.Destination, study: "Study", csv: boo
 
 
 def save_and_show(result: "Result", destination: options.Destination, csv: bool) -> None:
-    """Saving comes first, so that nothing in the terminal can prevent it."""
+    """Save a result and then print it, so that a fault of the terminal cannot lose it."""
     from simulator.reporting.run import answer_of, run_report
     from simulator.results.storage import save_run
 

@@ -239,19 +239,42 @@ class DispatchRule:
 
     @classmethod
     def completed(cls, settings: Authority, signal_kind: str) -> Authority:
-        """The settings, with the defaults that depend on the kind of signal filled in."""
+        """Fill in the defaults that depend on the kind of signal.
+
+        Parameters
+        ----------
+        settings
+            The table ``[authority]``, as the scenario gave it.
+        signal_kind
+            The scenario's ``signal.kind``.
+
+        Returns
+        -------
+        Settings
+        """
         return settings
 
     @classmethod
     def forecast_source(cls, settings: Authority, bands: Bands) -> str | None:
-        """What it reads where the signal has no forecast; None if it does not read ahead."""
+        """Say what the rule reads where the signal has no forecast.
+
+        Parameters
+        ----------
+        settings, bands
+            The tables ``[authority]`` and ``[bands]``.
+
+        Returns
+        -------
+        str or None
+            A value of ``authority.without_forecast``, or None if the rule does not read ahead.
+        """
         return settings.without_forecast if cls.reads_forecast else None
 
     def start(self) -> None:
         """Set up the rule's own state. It is called once, before the first tick."""
 
     def split(self, need_mw: float) -> list[float]:
-        """Filter the next sample of the need into the bands, from the slowest to the fastest."""
+        """Filter the next sample, `need_mw`, into the bands, from the slowest to the fastest."""
         grid, bands = self.grid, self.grid.bands
         if not bands.periods:
             return [need_mw]

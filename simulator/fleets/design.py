@@ -38,7 +38,7 @@ _ANY_SLIDE_C = 50.0
 
 @dataclass(frozen=True, eq=False)
 class FleetDesign:
-    """All that is settled about a fleet before a run."""
+    """A fleet's classes, families P_ζ and feedback law, which are fixed before a run."""
 
     name: str
     table: Fleet
@@ -56,12 +56,12 @@ class FleetDesign:
 
     @property
     def known(self) -> "FleetDesign":
-        """The fleet as the authority has it."""
+        """The authority's model of the fleet, which `believed` may make wrong."""
         return self.belief or self
 
     @property
     def zeta_range(self) -> tuple[float, float]:
-        """What both the loads and the authority's model can take."""
+        """The range of ζ that is usable both by the loads and by the authority's model."""
         return _common_range(self.plant.zeta_range, self.known.plant.zeta_range)
 
     @property
@@ -143,7 +143,7 @@ def _with_unresponsive_loads(design: FleetDesign) -> FleetDesign:
 
 
 def _published_rule(truth: FleetDesign, believed: Fleet) -> Family | None:
-    """Where all thermostats run one rule, the authority knows it, if not the homes they are in."""
+    """Give the authority the TCLs' true rule, where they share one, even if it misjudges homes."""
     first, *others = truth.cohorts
     rules = {(t.design, getattr(t, "gamma", None), t.channel.loss) for t in (truth.table, believed)}
     has_temperatures = truth.table.physics_steps and believed.physics_steps

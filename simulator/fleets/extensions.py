@@ -17,18 +17,32 @@ from simulator.fleets.registry import LOADS
 
 @dataclass(frozen=True)
 class Extensions:
-    """Extra names for a fleet's `load`, `design`, `feedback` and `control`, in any letter case."""
+    """Your own loads, designs, laws, dispatch rules and metrics, named for use in a scenario.
+
+    A scenario never holds code, so it refers to these objects by name, in any letter case. Give
+    the result as `extensions` to `run`, `sweep`, `annual` or any other study.
+
+    Examples
+    --------
+    >>> import controllers, simulator
+    >>> fan = controllers.nominal_model([[0.9, 0.1], [0.3, 0.7]], power=[0, 1])
+    >>> fans = {"load": "fan", "count": 1000, "nameplate_kw": 2, "peak_share": 0.1}
+    >>> scenario = {"signal": {"duration": "6h"}, "fleets": {"fans": fans}}
+    >>> result = simulator.run(scenario, extensions=Extensions(loads={"fan": fan}))
+    >>> round(result.summary["fleets"]["fans"]["baseline_mw"], 3)  # A quarter of them are on.
+    0.5
+    """
 
     loads: Mapping[str, NominalModel | type[Fleet]] = field(default_factory=dict)
-    """A chain whose power is in shares of `nameplate_kw`, or a table with parameters of its own."""
+    """For a fleet's `load`: a chain with power in shares of nameplate, or a subclass of `Fleet`."""
     designs: Mapping[str, Any] = field(default_factory=dict)
-    """What `controllers.build_family` takes as a design."""
+    """For a fleet's `design`: anything that `controllers.build_family` takes as a design."""
     laws: Mapping[str, Any] = field(default_factory=dict)
-    """What `controllers.design_feedback` takes as a law."""
+    """For a fleet's `feedback`: anything that `controllers.design_feedback` takes as a law."""
     controls: Mapping[str, type[Scheme]] = field(default_factory=dict)
-    """Schemes for thermostats, to take the place of the randomized rule."""
+    """For a fleet's `control`: schemes for TCLs that take the place of the randomized rule."""
     dispatches: Mapping[str, type[DispatchRule]] = field(default_factory=dict)
-    """Rules for `authority.dispatch`."""
+    """For ``authority.dispatch``: subclasses of `DispatchRule`."""
     metrics: Sequence[Metric] = ()
     """Figures to compute of every run."""
 

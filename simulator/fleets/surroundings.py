@@ -40,7 +40,7 @@ class Surroundings:
         return float(self.weather.temperature_at(elapsed_s).mean())
 
     def hour_at(self, elapsed_s: float) -> float:
-        """Of the day, on the homes' clock."""
+        """The hour of the day, on the homes' clock."""
         instant_s = self.start.timestamp() + elapsed_s
         offset = datetime.fromtimestamp(instant_s, self.start.tzinfo).utcoffset()
         return (instant_s + (offset.total_seconds() if offset else 0)) % DAY_S / HOUR_S

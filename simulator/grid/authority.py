@@ -182,7 +182,7 @@ class BalancingAuthority(Fixture):
         return self.loops[name].expected_deviation * nameplate_mw - cut_mw
 
     def _broadcast(self, name: str, reference_mw: float, zeta: float | None) -> float:
-        """Returns the change in consumption that it expects."""
+        """Send a fleet its ζ, and return the change in consumption that is expected."""
         fleet, loop = self._fleets[name], self.loops[name]
         nameplate_mw = fleet.design.nameplate_mw * fleet.enrolled
         link, reading = self.links.get(name), fleet.reading()

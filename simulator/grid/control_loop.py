@@ -122,7 +122,7 @@ class ControlLoop:
 
     @property
     def expected_deviation(self) -> float:
-        """Of the row just decided: the model's, plus the model's last known error."""
+        """The deviation expected in the row just decided: the model's, plus its last error."""
         row = self.rows_done - 1
         return float(self.prediction.item(row) + self._residual - self.baseline.item(row))
 

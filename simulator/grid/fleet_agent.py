@@ -92,7 +92,7 @@ class FleetAgent(Fixture):
         return self._readings.popleft()
 
     def alone(self, baseline: Floats, first: int = 0) -> Floats:
-        """What it would have drawn so far if left alone, from row `first`, given the model's."""
+        """The counterfactual power at ζ = 0 from row `first` on, given the model's baseline."""
         design, baseline = self.design, baseline[first : self.rows_done]
         if design.table.engine == "mean_field" and design.knows_baseline:
             return baseline
@@ -130,7 +130,7 @@ class FleetAgent(Fixture):
         return self._at_true_size(reading) + error
 
     def _sample_mean(self, share: float) -> float | None:
-        """Each load is read with chance `share`."""
+        """The mean power of a random sample, in which each load is read with chance `share`."""
         power_kw = nameplate_kw = 0.0
         for cohort, engine in zip(self.design.cohorts, self.engines, strict=True):
             levels, counts = engine.power_histogram()
@@ -141,5 +141,5 @@ class FleetAgent(Fixture):
 
 
 def _scaled_noise(power: _Power, mean: _Power, sampled_share: float) -> _Power:
-    """n loads that stand for N stray from their mean √(N/n) times too far."""
+    """Shrink a sample's noise, since n loads that stand for N have √(N/n) times too much."""
     return power if sampled_share >= 1 else mean + (power - mean) * math.sqrt(sampled_share)

@@ -97,7 +97,7 @@ class GridModel(PortableModel):
         return self.tick % self.periods[fleet] == 0
 
     def baseline_error_mw(self, name: str) -> float:
-        """A fleet's latest baseline, less what it would have drawn, where that is in doubt."""
+        """A fleet's latest declared baseline less its counterfactual; 0 if the model is exact."""
         fleet = self.fleets[name]
         if fleet.design.knows_baseline or not fleet.rows_done:
             return 0.0

@@ -15,7 +15,7 @@ from simulator.scenario.grid_tables import Battery, Fans, Generator, Resource
 
 
 class Fixture(mesa.Agent):  # type: ignore[misc]
-    """The authority, a fleet or a resource."""
+    """An agent that cannot be removed from the model: the authority, a fleet or a resource."""
 
     @property
     def on(self) -> NoReturn:
@@ -34,7 +34,7 @@ class Fixture(mesa.Agent):  # type: ignore[misc]
 
 
 class ResourceAgent(Fixture, ABC):
-    """Delivery is in MW, and positive when it relieves the grid."""
+    """A generator, battery or fans. Delivery is in MW, and positive when it relieves the grid."""
 
     def __init__(self, model: mesa.Model, clock: Clock) -> None:
         super().__init__(model)
@@ -83,7 +83,7 @@ class GeneratorAgent(ResourceAgent):
 
 
 class FansAgent(ResourceAgent):
-    """A first-order lag, limited to a share of the fans' power."""
+    """Fans that follow their request with a first-order lag, within a share of their power."""
 
     def __init__(self, model: mesa.Model, table: Fans, clock: Clock) -> None:
         super().__init__(model, clock)
@@ -104,7 +104,7 @@ class FansAgent(ResourceAgent):
 
 
 class BatteryAgent(ResourceAgent):
-    """Limited in power and in energy, with losses both ways."""
+    """A battery with limits on power and energy, and losses in charging and discharging."""
 
     def __init__(self, model: mesa.Model, table: Battery, clock: Clock) -> None:
         super().__init__(model, clock)

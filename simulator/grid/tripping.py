@@ -32,7 +32,11 @@ def parts_of(length_s: float, most_s: float) -> tuple[int, float]:
 
 
 class Tripping:
-    """A *cut* is power that relays withhold, unknown to an engine or to the model."""
+    """One fleet's under-frequency response through a run.
+
+    A *cut* is power that relays withhold, and that the engine or the model has not yet been
+    told of.
+    """
 
     def __init__(self, fleet: FleetAgent, loop: ControlLoop, clock: Clock) -> None:
         design, table = fleet.design, fleet.design.table
@@ -65,7 +69,7 @@ class Tripping:
 
     @property
     def cut_mw(self) -> float:
-        """At this moment, with a sample's noise scaled as that of the fleet's power is."""
+        """The power that relays now withhold, with a sample's noise scaled as the fleet's is."""
         if not self._is_stirred:
             return 0.0
         modelled_mw = self.modelled_cut_mw
@@ -101,7 +105,7 @@ class Tripping:
         return cut_mw
 
     def pass_tick(self, dip_hz: float) -> None:
-        """At a frequency that is given."""
+        """Advance the relays through one tick, at a frequency that is given from outside."""
         count, coarse_s = parts_of(self._tick_s, RETURN_STEP_S)
         for _ in range(count):
             if dip_hz >= self.relays.opens_beyond_hz:

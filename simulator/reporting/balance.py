@@ -48,7 +48,7 @@ _MOVEMENT_COLUMNS = {
 
 
 def grid_pictures(data: RunData) -> list[Picture]:
-    """Those that show the answer."""
+    """The plots that show what the loads did for the grid."""
     if not data.has_loads:
         return frequency_pictures(data)
     caption = (
@@ -61,7 +61,7 @@ def grid_pictures(data: RunData) -> list[Picture]:
 
 
 def balance_section(data: RunData) -> Section:
-    """Where misses cross from band to band, a band's own account means nothing."""
+    """The section on the balance. It has bands' accounts only if the dispatch keeps to bands."""
     summary, movement = data.summary, data.bands["signal_mw"].diff().fillna(0)
     rows = round(len(movement) * _CLOSE_UP_SHARE)
     window = style.around_the_peak(data) or style.busiest(data.bands["time"], movement, rows)

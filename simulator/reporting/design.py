@@ -144,6 +144,6 @@ def nyquist(ax: Axes, responses: Responses) -> None:
 
 
 def _line(index: int, label: str) -> dict[str, Any]:
-    """A symmetric load responds alike at ±ζ, so the negative is dashed, and drawn on top."""
+    """A curve's style. That of a negative ζ is dashed and on top, since ±ζ may coincide."""
     dashed = {"linestyle": "--", "zorder": 3} if label.startswith("ζ = −") else {}
     return {"color": style.colour(index), **dashed}

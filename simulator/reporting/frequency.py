@@ -57,7 +57,7 @@ def frequency_notices(data: RunData) -> Iterator[str]:
 
 
 def _dangers(grid: GridSummary, which: str, nominal_hz: float) -> Iterator[str]:
-    """Runs that were saved without some of these figures have no warning of them."""
+    """Warnings about frequency. Older results that lack a figure get no warning about it."""
     furthest_hz = max(grid["nadir_hz"], grid["highest_hz"], key=lambda hz: abs(hz - nominal_hz))
     if abs(furthest_hz - nominal_hz) > _MODELS_RANGE * nominal_hz:
         yield (

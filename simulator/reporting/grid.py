@@ -194,12 +194,12 @@ def _change(effect: Effect) -> str:
 
 
 def is_worth_a_row(effect: Effect) -> bool:
-    """That nothing went unserved is worth saying; that nothing was curtailed is not."""
+    """Whether to show a figure. Zero unserved energy is worth saying, but zero curtailment not."""
     return bool(effect.without or effect.with_loads or effect.key == UNSERVED)
 
 
 def effects_table(data: RunData, shown: Sequence[Effect], *more_terms: str) -> TextTable:
-    """Its footnote says what each row means."""
+    """The grid's figures with and without control, with a footnote that defines each."""
     terms = [f"{each.metric.label}: {each.metric.meaning}." for each in shown]
     if not data.has_loads:
         rows = [[each.metric.heading, effect_text(each, each.with_loads)] for each in shown]
@@ -326,7 +326,7 @@ def _payback(owed_mwh: float) -> str:
 
 
 def grid_findings(data: RunData) -> list[Finding]:
-    """In full."""
+    """All the findings about the grid, for the page."""
     summary = data.summary
     rule = f"Under “{data.dispatch['dispatch']}”, {data.dispatch['description']}."
     found = [("Dispatch", rule)]

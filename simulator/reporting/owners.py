@@ -181,7 +181,7 @@ def _hours(service: Service) -> str:
 
 
 def _felt(value: float) -> str:
-    """Nobody feels a thousandth of a degree, or of a kWh."""
+    """A record as text, rounded to a hundredth, since nobody feels less of a degree or a kWh."""
     return number(round(value, 2), 2)
 
 
@@ -284,7 +284,7 @@ def plot_service(ax: Axes, data: RunData, fleet: str | None, column: str) -> Non
 
 
 def _bin_edges(values: np.ndarray, most_bins: int = 40) -> np.ndarray:
-    """Records count whole steps, so each bin holds a whole number of them, or it would flicker."""
+    """Histogram bins that each hold a whole number of a record's steps, to avoid aliasing."""
     distinct = np.unique(values.round(9))
     step = np.diff(distinct).min() if distinct.size > 1 else 1.0
     width = step * np.ceil((np.ptp(distinct) / step + 1) / most_bins)

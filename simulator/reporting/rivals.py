@@ -101,7 +101,7 @@ def sections(data: SweepData) -> list[Section]:
 
 
 def _runs(data: SweepData) -> pd.DataFrame:
-    """Those that finished, with all their other swept values as one label."""
+    """The runs that finished, with all their other swept values joined into one label."""
     runs = data.table[data.table["error"].isna()]
     points = runs[data.summary["keys"]].to_dict("records")
     cycles = runs.get("service.short_cycles.mean", np.nan)

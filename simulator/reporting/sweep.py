@@ -311,7 +311,7 @@ def _table(
 
 
 def plot_sweep(ax: Axes, data: SweepData, column: str, metric: Metric | None = None) -> None:
-    """Against the swept key with the most values, with a line for each fleet and other key."""
+    """Plot a figure against the swept key with the most values, by fleet and other keys."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
     metric, table = metric or METRICS[column], rows_for(data.table, column).dropna(subset=column)

@@ -170,7 +170,7 @@ def _tracking_table(data: RunData) -> TextTable:
 
 
 def _agreement(data: RunData) -> str:
-    """With the mean field. A disagreement is among the notices."""
+    """A sentence on the agreement with the mean field. A disagreement goes among the notices."""
     fleets = data.summary["fleets"]
     if not (agreeing := [n for n, f in fleets.items() if f["mean_field_verdict"] == "agrees"]):
         return ""
@@ -219,7 +219,7 @@ def _error_without_guards(fleet: FleetSummary) -> float | None:
 
 
 def fleet_findings(fleet: FleetSummary) -> list[Finding]:
-    """In full."""
+    """All the findings about a fleet's tracking, for the page."""
     texts = {"Events" if has_programme(fleet) else "Tracking": _tracking(fleet)}
     if fleet["nrmse"] is not None:
         texts["Tracking"] += f" At broadcasts the error is {amount(fleet['rms_error_mw'])} MW RMS."

@@ -388,7 +388,7 @@ class SweepSummary(Provenance, total=False):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RunData:
-    """The manual's page on results lists every column and figure."""
+    """The tables and summary of a run. The manual's page on results defines them."""
 
     timeseries: pd.DataFrame
     """A row for each fleet and broadcast."""

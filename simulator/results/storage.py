@@ -48,7 +48,7 @@ def _csv_name(table: str) -> str:
 def save_run(
     data: RunData, report: Mapping[str, bytes], folder: Path, csv: bool, overwrite: bool
 ) -> None:
-    """`report` holds the report's files by name."""
+    """Write a run's tables and summary, and the files of its `report`, which are given by name."""
     given = {"weather": data.given_weather, **data.given_rates}
     with _saving(data, data.given_signal, given, report, folder, overwrite) as scratch:
         present = [name for name in OPTIONAL_TABLES if len(getattr(data, name))]

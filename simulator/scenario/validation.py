@@ -22,7 +22,7 @@ from simulator.scenario.schema import FORMAT, Scenario, completed
 
 
 def validate(tables: Mapping[str, Any], extensions: Extensions) -> Scenario:
-    """`tables` has its top-level keys in lower case."""
+    """Check plain tables, whose top-level keys are in lower case, and make a `Scenario`."""
     if isinstance(version := tables.get("format"), int) and version > FORMAT:
         raise InputError(
             f"format = {version} is newer than this release, which reads format {FORMAT}. "

@@ -27,7 +27,7 @@ USUAL_PER_WEEK = 3.25
 
 @dataclass(frozen=True, eq=False)
 class Sessions:
-    """The arrays have an entry for each session."""
+    """Charging sessions, as arrays with an entry for each."""
 
     on_weekend: NDArray[np.bool_]
     arrival_s: Floats

@@ -18,21 +18,29 @@ STAND_IN_DATE = "2000-01-01"
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """A record of wind, net load, regulation or an outage. Each time begins its interval."""
+    """A record of wind, net load, regulation or an outage, as `read_signal` returns it.
+
+    The samples are evenly spaced, and each time marks the beginning of its interval.
+    """
 
     kind: Kind
+    """``"wind"``, ``"net_load"``, ``"regulation"`` or ``"outage"``."""
     values: Floats
-    """Evenly spaced and never NaN. In MW, or from −1 to 1 if not `in_mw`."""
+    """Of shape (n,), and never NaN. In MW, or from −1 to 1 if not `in_mw`."""
     forecast: Floats | None
     """A forecast of `values` themselves, at the same times and in the same unit."""
     start: pd.Timestamp
     """The time of the first sample, in UTC."""
     step_s: float
+    """The time between samples, in seconds."""
     time_zone: str
     """The homes' local clock, under a name that pandas accepts."""
     source: str
+    """Where the record came from, such as the file's name."""
     column: str
+    """The label of the column that was read."""
     forecast_column: str | None = None
+    """The label of the forecast's column."""
     unit: str = MW
     """The unit in which the source was written, before conversion."""
     interpolated: Integers = field(default_factory=lambda: np.empty(0, int))
@@ -42,6 +50,7 @@ class Signal:
     is_peak_day: bool = field(default=False, kw_only=True)
     """Whether `signal.peak_day` takes this record for the day of the system's peak."""
     synthetic: bool = False
+    """Whether it was generated, and not measured."""
     checksum: str | None = None
     """The SHA-256 of the input, which a synthetic signal does not have."""
     notes: tuple[str, ...] = ()
@@ -52,7 +61,17 @@ class Signal:
     """The signal before that, which is what a result saves."""
 
     def scaled(self, scale: float) -> "Signal":
-        """The signal and its forecast, multiplied by `scale`."""
+        """The signal and its forecast, multiplied by a factor.
+
+        Parameters
+        ----------
+        scale
+            The factor, which a note records.
+
+        Returns
+        -------
+        Signal
+        """
         if scale == 1:
             return self
         return replace(
@@ -65,7 +84,7 @@ class Signal:
         )
 
     def on_its_peak_day(self) -> "Signal":
-        """From midnight to midnight on its own clock."""
+        """The day that holds the highest value, from midnight to midnight in `time_zone`."""
         days = self.times.tz_convert(self.time_zone).tz_localize(None).normalize()
         day = days[int(self.values.argmax())]
         first, last = np.flatnonzero(days == day)[[0, -1]].tolist()
@@ -74,7 +93,17 @@ class Signal:
         return replace(self.part(first, max(last + 1, first + 2)), notes=(*self.notes, note))
 
     def part(self, first: int, stop: int) -> "Signal":
-        """The samples from `first` up to, but without, `stop`."""
+        """A slice of the record.
+
+        Parameters
+        ----------
+        first, stop
+            The indices of the first sample to keep, and of the first to leave out.
+
+        Returns
+        -------
+        Signal
+        """
 
         def within(indices: Integers) -> Integers:
             return indices[(first <= indices) & (indices < stop)] - first

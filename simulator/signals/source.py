@@ -27,9 +27,34 @@ _FILE_KEYS = ("column", "less", "forecast_column", "time_column", "where", "shee
 
 
 def read_signal(source: SignalSource, **settings: Any) -> Signal:
-    """Read a file, or a pandas Series or DataFrame, as a study would.
+    """Read a record of wind, net load or regulation, as a study would.
 
-    The `settings` are the keys of a scenario's ``[signal]``. Without ``kind``, the file decides it.
+    Parameters
+    ----------
+    source
+        A file, a list of files that make one record, or a pandas Series or DataFrame.
+    **settings
+        The keys of a scenario's ``[signal]``, such as ``column``, ``unit`` and ``time_zone``.
+        Without ``kind``, the file decides it.
+
+    Returns
+    -------
+    Signal
+        Evenly spaced in UTC, and in MW unless it is a regulation signal from −1 to 1. Its `notes`
+        have a sentence on each assumption and repair.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is ambiguous. The message names the setting that settles it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> hours = pd.date_range("2024-07-01", periods=3, freq="h", tz="UTC")
+    >>> signal = read_signal(pd.Series([4.0, 4.5, 5.0], hours), kind="net_load", unit="GW")
+    >>> signal.values.tolist(), signal.step_s
+    ([4000.0, 4500.0, 5000.0], 3600.0)
     """
     given = {key: value for key, value in settings.items() if value is not None}
     checked = validate_table(SignalSettings, given, "signal")
@@ -105,7 +130,7 @@ def checked_source(source: SignalSource, what: str = "A signal") -> tables.Given
 
 
 def write_signal(signal: Signal, path: Path) -> None:
-    """As a plain file, which reads back the same with no setting but its kind and scale."""
+    """Write a signal as a plain file, which reads back with no setting but its kind and scale."""
     signal = signal.unscaled or signal
     unit = MW if signal.in_mw else PER_UNIT
     columns = {f"{signal.kind} ({unit})": signal.values}

@@ -54,11 +54,34 @@ _SUN_SHIFT_IN_STEPS = {"instant": 0.0, "begin": 0.5, "end": -0.5}
 
 
 def read_weather(source: WeatherSource, **settings: Any) -> pd.DataFrame:
-    """Read a weather file as ``temperature_c`` and ``sun_w_per_m2``, indexed in UTC.
+    """Read a record of outdoor temperature and sun.
 
-    The `settings` are the keys of a scenario's ``[weather]``. Each time is the instant of its
-    temperature. Short gaps are interpolated, and the sun is NaN if the file has none. ``attrs``
-    holds what was understood, with a note on each assumption.
+    Parameters
+    ----------
+    source
+        A file such as EPW, TMY3, NSRDB or NOAA's, a list of files, or a pandas object.
+    **settings
+        The keys of a scenario's ``[weather]``, such as ``column``, ``unit`` and ``time_zone``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``temperature_c``, and the global horizontal irradiance ``sun_w_per_m2``, which is NaN if
+        the file has none. The index is the instant of each temperature, in UTC. Short gaps are
+        interpolated. ``attrs`` holds what was understood, with a note on each assumption.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is ambiguous.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> hours = pd.date_range("2024-07-01", periods=3, freq="h", tz="UTC")
+    >>> weather = read_weather(pd.Series([77.0, 78.8, 80.6], hours, name="Temperature (°F)"))
+    >>> weather["temperature_c"].round(1).tolist()
+    [25.0, 26.0, 27.0]
     """
     given = {key: value for key, value in settings.items() if value is not None}
     source = checked_weather(source)
@@ -403,7 +426,7 @@ def _check_covered(
     step: int,
     settings: WeatherSettings,
 ) -> None:
-    """A record may stop one step short at either end, as one that opens at 01:00 does."""
+    """Refuse weather that does not cover the run. It may stop one step short at either end."""
 
     def span(first: int, last: int) -> str:
         ends = (shown(each, whole.zone)[5 * whole.is_typical :] for each in (first, last))

@@ -56,11 +56,36 @@ def capacity(
     emissions: SignalSource | None = None,
     extensions: Extensions | None = None,
 ) -> CapacitySummary:
-    """The largest scale of its band that a fleet tracks within `max_nrmse` and its service bounds.
+    """Find how large a signal one fleet can track, and so how many loads its whole band needs.
 
-    The bounds are the fleet's own: its deadband and its guards. `fleet` is by default the first;
-    the other arguments are as in `run`. The scale is found to about 1%, for this signal and seed.
-    If no scale passes, ``peak_share`` is None.
+    The band is scaled until the fleet just keeps within `max_nrmse` and its owners' bounds, such
+    as deadbands and lockouts. The scale is found to about 1%, and holds for this signal and seed.
+    For a planner's capacity value (ELCC), use `annual` instead.
+
+    Parameters
+    ----------
+    scenario, overrides, signal, weather, prices, emissions, extensions
+        As in `run`.
+    fleet
+        The fleet's name; by default the first.
+    max_nrmse
+        The largest RMS tracking error allowed at broadcasts, over the RMS of the reference.
+
+    Returns
+    -------
+    dict
+        ``peak_share`` is the peak of the scaled band over the nameplate, or None if no scale
+        passes, and ``limited_by`` says what prevents a larger one. ``shed_mw`` and ``absorb_mw``
+        are the most that the fleet gave each way, both positive. ``battery_mw`` and
+        ``battery_mwh`` size the equivalent battery, and ``count_for_full_band`` the fleet that
+        could track the band unscaled.
+
+    Examples
+    --------
+    >>> pools = {"fleets.pools.engine": "mean_field", "signal.duration": "6h"}
+    >>> found = capacity("wind_pools", pools, max_nrmse=0.05)
+    >>> found["peak_share"] > 0 and found["nrmse"] <= 0.05
+    True
     """
     if not 0 < max_nrmse < 1:
         raise InputError(f"max_nrmse = {max_nrmse:g} must be above 0 and below 1.")

@@ -47,7 +47,7 @@ class Search:
 
 
 def search(study: Study, name: str, max_nrmse: float, sign: int = 1) -> Search:
-    """With a `sign` of −1 the band is turned upside down."""
+    """Search for the largest scale that a fleet tracks. A `sign` of −1 mirrors the band."""
     trials: list[Trial] = []
     best: Simulation | None = None
 
@@ -73,7 +73,7 @@ def search(study: Study, name: str, max_nrmse: float, sign: int = 1) -> Search:
 
 
 def with_only(study: Study, name: str, **keys: object) -> Study:
-    """That fleet by itself, with those keys changed."""
+    """The study with only that fleet, and with those of its keys changed."""
     table = study.scenario.fleets[name]
     engine = "compiled" if table.engine == "agents" else table.engine  # The same loads, far sooner.
     fleets = {name: table.model_copy(update={"engine": engine, **keys})}

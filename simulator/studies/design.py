@@ -47,7 +47,7 @@ def design(
 
 
 def designs_of(scenario: Scenario, extensions: Extensions) -> list[FleetDesign]:
-    """As the authority has them."""
+    """Each fleet's design, as the authority believes it to be."""
     fleets = scenario.fleets.items()
     with one_blas_thread():
         return [design_fleet(name, each, scenario.seed, extensions).known for name, each in fleets]

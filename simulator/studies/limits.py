@@ -115,7 +115,7 @@ def over_time(needed_s: float, limit_s: float) -> str:
 
 
 def _check_faults_happen(name: str, fleet: Fleet, duration_s: float) -> None:
-    """One that never began would seem to have cost nothing."""
+    """Refuse a fault that would begin after the run, since it would seem to cost nothing."""
     starts_s = {
         "channel.outage_start": fleet.channel.outage_start_s,
         "pin.start": fleet.pin.start_s if fleet.pin else 0,

@@ -24,9 +24,6 @@ class Result(RunData):
     reference and deviation are changes in consumption, so they have the opposite sign. The manual's
     page on results defines every column and key.
 
-    Each ``plot_`` method draws on the matplotlib axes `ax`, or on a new figure, and returns the
-    axes. A `fleet` is given by name, and is by default the first.
-
     Attributes
     ----------
     timeseries : pandas.DataFrame
@@ -68,53 +65,189 @@ class Result(RunData):
         return path
 
     def plot_bands(self, ax: "Axes | None" = None) -> "Axes":
-        """The need and its bands."""
+        """Plot the need and its frequency bands. Positive means that the grid is short.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self._plot(balance.plot_bands, ax)
 
     def plot_tracking(self, fleet: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """A fleet's reference and its deviation from baseline."""
+        """Plot a fleet's reference and its deviation from baseline, as changes in consumption.
+
+        Parameters
+        ----------
+        fleet
+            The fleet's name; by default the first.
+        ax
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self._plot(tracking.plot_tracking, ax, fleet)
 
     def plot_zeta(self, fleet: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """The broadcast."""
+        """Plot the broadcast ζ, which raises consumption when it is positive.
+
+        Parameters
+        ----------
+        fleet
+            The fleet's name; by default the first.
+        ax
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self._plot(tracking.plot_zeta, ax, fleet)
 
     def plot_mean_field(self, fleet: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """A fleet's power, and the mean field's prediction inside its sampling band."""
+        """Plot a fleet's power, and the mean field's prediction with its sampling noise.
+
+        Parameters
+        ----------
+        fleet
+            The fleet's name; by default the first.
+        ax
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self._plot(tracking.plot_mean_field, ax, fleet)
 
     def plot_service(
         self, column: str = "switches_per_day", fleet: str | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """The distribution of a column of `loads`, beside that of the fleet uncontrolled."""
+        """Plot the distribution of a record over the loads, with and without control.
+
+        Parameters
+        ----------
+        column
+            A column of the table `loads`.
+        fleet
+            The fleet's name; by default the first.
+        ax
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self._plot(owners.plot_service, ax, fleet, column)
 
     def plot_scores(self, fleet: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """The PJM-style score and its parts, by hour."""
+        """Plot the PJM-style score and its three parts, by hour. Each runs from 0 to 1.
+
+        Parameters
+        ----------
+        fleet
+            The fleet's name; by default the first.
+        ax
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self._plot(tracking.plot_scores, ax, fleet)
 
     def plot_flexibility(self, fleet: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """What a fleet could shed and absorb, by hour."""
+        """Plot the limits of a fleet's virtual battery: what it could shed and absorb, by hour.
+
+        Parameters
+        ----------
+        fleet
+            The fleet's name; by default the first.
+        ax
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self._plot(tracking.plot_flexibility, ax, fleet)
 
     def plot_generation(self, ax: "Axes | None" = None) -> "Axes":
-        """What generators must supply, with and without flexible loads."""
+        """Plot what generators must supply, with and without demand response.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self._plot(balance.plot_generation, ax)
 
     def plot_left_over(self, ax: "Axes | None" = None) -> "Axes":
-        """What nobody supplied, with and without flexible loads."""
+        """Plot the imbalance, with and without demand response. A shortfall is positive.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self._plot(balance.plot_left_over, ax)
 
     def plot_frequency(self, ax: "Axes | None" = None) -> "Axes":
-        """Grid frequency, with and without flexible loads."""
+        """Plot the grid's frequency in Hz, with and without demand response.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self._plot(frequency.plot_frequency, ax)
 
     def plot_feeder(self, column: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """A voltage or a loading of `feeder` over time; by default the transformer's."""
+        """Plot a voltage or a loading of the feeder over time.
+
+        Parameters
+        ----------
+        column
+            A column of the table `feeder`; by default the transformer's loading.
+        ax
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self._plot(feeder_plots.plot_feeder, ax, column)
 
     def plot_feeder_voltage(self, ax: "Axes | None" = None) -> "Axes":
-        """Each node's voltage against its distance from the source, in the worst tick."""
+        """Plot each node's voltage against its distance from the source, in the worst tick.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
         return self._plot(feeder_plots.plot_feeder_voltage, ax)
 
     def __repr__(self) -> str:

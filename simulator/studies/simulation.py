@@ -31,27 +31,20 @@ _LARGEST = 1e20  # As in a scenario, so that no square of it overflows.
 
 @dataclass(frozen=True)
 class Reading:
-    """A fleet over the interval that has just begun, as `Simulation.step` returns it.
-
-    Attributes
-    ----------
-    zeta : float
-        The broadcast. A positive ζ raises consumption.
-    reference_mw, deviation_mw : float
-        The consumption above baseline that was asked for, and that is drawn.
-    power_mw : float
-        The fleet's whole consumption.
-    """
+    """A fleet over the interval that has just begun, as `Simulation.step` returns it."""
 
     zeta: float
+    """The broadcast. A positive ζ raises consumption."""
     reference_mw: float
+    """The consumption above the baseline that was asked for."""
     deviation_mw: float
-    """Power minus baseline."""
+    """The consumption above the baseline that is drawn."""
     power_mw: float
+    """The fleet's whole consumption."""
     mean_field_mw: float = math.nan
-    """The power that the authority's model predicted."""
+    """The consumption that the authority's model predicted."""
     frequency_hz: float | None = None
-    """The grid's, as the step ended; None if there is no [frequency] and none was given."""
+    """The grid's frequency as the step ended; None if it is neither modelled nor given."""
 
 
 class Simulation:
@@ -81,7 +74,7 @@ class Simulation:
 
     @property
     def frequency_hz(self) -> float | None:
-        """The grid's, now; None if there is no [frequency] and the last step was given none."""
+        """The grid's present frequency; None if it is neither modelled nor given to `step`."""
         model, frequency = self.model, self.model.frequency
         if self._given_hz is not None or not frequency:
             return self._given_hz
@@ -154,15 +147,46 @@ class Simulation:
         return {name: reading_of(model, name, self.frequency_hz) for name in model.fleets}
 
     def agents(self, fleet: str | None = None) -> AgentSet:
-        """The loads of a fleet whose engine is ``agents``; by default, of the first fleet."""
+        """A fleet's loads, as a set of Mesa agents.
+
+        Parameters
+        ----------
+        fleet
+            The name of a fleet whose engine is ``agents``; by default the first fleet.
+
+        Returns
+        -------
+        mesa.agent.AgentSet
+            Each has `fleet`, `on` and `power_kw`, which can be read but not set.
+        """
         return self.model.loads(fleet)
 
     def loads(self, fleet: str | None = None) -> list[mesa.Agent]:
-        """The same, as a list."""
+        """A fleet's loads, as a list of Mesa agents.
+
+        Parameters
+        ----------
+        fleet
+            The name of a fleet whose engine is ``agents``; by default the first fleet.
+
+        Returns
+        -------
+        list of mesa.Agent
+        """
         return list(self.agents(fleet))
 
     def finish(self, progress: bool = False) -> Result:
-        """Run what remains of the scenario, and return the result. After Ctrl-C, it can go on."""
+        """Run what remains of the scenario. After Ctrl-C, another call carries on.
+
+        Parameters
+        ----------
+        progress
+            Show a progress bar on standard error.
+
+        Returns
+        -------
+        Result
+        """
         with one_blas_thread(), ctrl_c_held() as allow_ctrl_c:
             ticks = self.model.setup.clock.ticks
             for _ in self.model.steps_until(ticks, "Simulating", progress, stays=True):
@@ -172,11 +196,21 @@ class Simulation:
         return self.result(progress)
 
     def result(self, progress: bool = False) -> Result:
-        """The result of the steps taken so far."""
+        """The result of the steps taken so far.
+
+        Parameters
+        ----------
+        progress
+            Show a progress bar on standard error.
+
+        Returns
+        -------
+        Result
+        """
         return result_of(self.model, self._study, self._threads, progress)
 
     def _dip_hz(self, frequency_hz: float) -> float:
-        """Without a table [frequency], nominal is the nearer of 50 and 60 Hz."""
+        """How far that is below nominal: by default, the nearer of 50 and 60 Hz."""
         table = self._study.scenario.frequency
         nominals_hz = [table.nominal_hz] if table else [50.0, 60.0]
         for nominal_hz in nominals_hz:

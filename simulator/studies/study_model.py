@@ -95,13 +95,25 @@ class StudyModel(GridModel):
         self.datacollector = mesa.DataCollector(reporters)
 
     def step(self) -> None:
+        """Advance to the next broadcast, and add a row to `datacollector`."""
         if not self.running:
             raise InputError("The signal has run out. Give a longer one, or set signal.duration.")
         super().step()
         self.datacollector.collect(self)
 
     def deviation_mw(self, name: str) -> float:
-        """A fleet's present consumption minus its baseline."""
+        """A fleet's present consumption above its baseline.
+
+        Parameters
+        ----------
+        name
+            The fleet's name.
+
+        Returns
+        -------
+        float
+            In MW. It is negative while the fleet sheds load.
+        """
         return self.authority.deviation_mw(name)
 
     def result(self) -> Result:

@@ -240,7 +240,7 @@ def carry_out(job: Job) -> Outcome:
 
 
 def take_job(waiting: dict[str, list[Job]], own: str | None, taken: Collection[str | None]) -> Job:
-    """A worker keeps to the design that it has made, and next makes one that no other has."""
+    """Choose a worker's next job: one with a design that it has made, else one that none has."""
     untouched = (design for design in waiting if design not in taken)
     design = own if own in waiting else next(chain(untouched, waiting))
     job = waiting[design].pop(0)
@@ -309,7 +309,7 @@ def _content(path: Path, _changed_ns: int) -> bytes:
 
 
 def _serve(parent: int, scratch: str) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+    """Set up a worker process to leave Ctrl-C to its parent, and not to outlive it."""
 
     def watch() -> None:
         with suppress(psutil.NoSuchProcess):

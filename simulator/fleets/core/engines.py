@@ -35,47 +35,113 @@ def short_cycle_ticks(tick_s: float) -> int:
 
 
 class Engine(ABC):
-    """Holds the loads of one class, which start in their nominal stationary state."""
+    """Holds the loads of one class, and advances them one broadcast at a time.
+
+    A `LoadModel` makes its engines, with the loads in their uncontrolled steady state. A subclass
+    must define `advance` and `power_histogram`. The other methods serve utility programmes,
+    sliding setpoints and owners who override, and are called only for loads that have those.
+    """
 
     @abstractmethod
     def advance(self, zeta: float) -> float:
-        """Move the loads under ζ. Returns the interval's mean power, as a share of nameplate."""
+        """Move the loads through one broadcast interval.
+
+        Parameters
+        ----------
+        zeta
+            The broadcast. A positive ζ raises consumption.
+
+        Returns
+        -------
+        float
+            The interval's mean power, as a share of nameplate.
+        """
 
     @abstractmethod
     def power_histogram(self) -> tuple[Floats, Integers]:
-        """The shares of nameplate that loads drew in that interval, and how many drew each."""
+        """The distribution of the loads' power in the latest interval, for a sampled meter.
+
+        Returns
+        -------
+        powers : numpy.ndarray
+            The distinct powers that loads drew, in shares of nameplate.
+        counts : numpy.ndarray
+            The number of loads that drew each.
+        """
 
     def advance_alone(self, steps: int) -> Floats:
-        """The powers of so many broadcasts of ζ = 0."""
+        """Move the loads through several intervals at ζ = 0.
+
+        Parameters
+        ----------
+        steps
+            The number of intervals.
+
+        Returns
+        -------
+        numpy.ndarray
+            The mean power in each, as a share of nameplate, of shape (steps,).
+        """
         return np.array([self.advance(0.0) for _ in range(steps)])
 
     def make_plain(self, allowance_c: float = 0.0) -> None:
         """From now on ignore ζ, as ordinary thermostats or chargers do.
 
         This and `obey_programme` are needed only where the fleet's table lists `programmes`.
-        `allowance_c` is how far the owners let a programme move their setpoints.
+
+        Parameters
+        ----------
+        allowance_c
+            How far the owners let a programme move their setpoints, in °C.
         """
         raise NotImplementedError
 
     def obey_programme(self, held_off: np.ndarray | bool, offset_c: Floats | float) -> None:
-        """Until told otherwise, hold those loads off, and move their setpoints to save power."""
+        """Follow a utility programme's commands, until the next call.
+
+        Parameters
+        ----------
+        held_off
+            Whether each load must stay off, or one value for all.
+        offset_c
+            How far each setpoint moves, in °C. It is positive in the direction that saves power.
+        """
         raise NotImplementedError
 
     def hear_offset(self, sent_c: float | None) -> None:
-        """Take the slow broadcast of `LoadModel.setpoint_law`, or None, before each `advance`."""
+        """Take the slow broadcast of `LoadModel.setpoint_law`, before each `advance`.
+
+        Parameters
+        ----------
+        sent_c
+            The setpoint offset in °C, positive to save power, or None if none was sent.
+        """
         raise NotImplementedError
 
     def review(self, alone: "Engine") -> None:
-        """Let the owners react to how their loads differ from the same ones left `alone`.
+        """Let the owners react to their discomfort, every `LoadModel.review_steps` broadcasts.
 
-        It is called every `LoadModel.review_steps` broadcasts.
+        Parameters
+        ----------
+        alone
+            The same loads, uncontrolled until now.
         """
         raise NotImplementedError
 
     def owners(self, alone: "Callable[[], Engine]") -> tuple[Columns, dict[str, float]]:
-        """What the mean owner has felt: columns for the time series, and figures for the summary.
+        """Report what the mean owner has felt.
 
-        `alone` gives the same loads left alone until now.
+        Parameters
+        ----------
+        alone
+            Returns the same loads, uncontrolled until now.
+
+        Returns
+        -------
+        columns : dict of numpy.ndarray
+            For the result's time series, with a value for each broadcast.
+        figures : dict of float
+            For the fleet's summary.
         """
         return {}, {}
 
@@ -135,7 +201,7 @@ class IndividualLoads(Engine):
         self.trips = stopped.astype(np.int32) + (0 if self.trips is None else self.trips)
 
     def note_unpowered(self, ticks: Floats) -> None:
-        """Time that each load's record has as run, though its relay had cut its supply."""
+        """Note the ticks that each load's record counts as run, though its relay was open."""
         self._unpowered_ticks = (
             ticks if self._unpowered_ticks is None else self._unpowered_ticks + ticks
         )
@@ -179,7 +245,7 @@ class IndividualLoads(Engine):
         return ticks
 
     def _count_steps(self, steps: int) -> None:
-        """They may end a day, but must not pass its end."""
+        """Count finished steps. They may end a day, which closes its record, but not pass it."""
         self.steps_done += steps
         if self.steps_done % self._steps_per_day == 0:
             self._close_day()
@@ -209,7 +275,7 @@ class Broadcast:
 
 
 class Load(GuardedAgent):
-    """What every load does: it keeps a record of its own switching, in ticks."""
+    """The base of all load agents. It records its own switching, in ticks."""
 
     def __init__(self, model: mesa.Model, broadcast: Broadcast, index: int, on: bool) -> None:
         super().__init__(model)
@@ -276,7 +342,7 @@ class Agents(IndividualLoads):
         return np.where(self.is_removed(loads), 0.0, super().powers_kw(loads))
 
     def service(self, loads: slice) -> Columns:
-        """A removed load has no record."""
+        """The records of those `loads`. A load that was removed has none."""
         is_gone = self.is_removed(loads)
         return {
             key: np.where(is_gone, np.nan, each) for key, each in super().service(loads).items()

@@ -64,11 +64,15 @@ class ChainGuards:
     overruled: Integers
     """``overruled[x, y]``: where a load goes that drew a move from x to y, in the wrong mode."""
     min_on_steps: int = 0
+    """The shortest run."""
     min_off_steps: int = 0
+    """The shortest rest."""
     window_steps: int = 0
     """The length of the sliding window of the two bounds below; 0 for no bounds."""
     fewest_on_steps: int = 0
+    """The least run time in any window."""
     most_on_steps: int = 0
+    """The most run time in any window."""
 
     @property
     def memory_steps(self) -> int:
@@ -78,16 +82,21 @@ class ChainGuards:
 
 @dataclass(frozen=True, eq=False)
 class LoadClass:
-    """A fleet is made of one class of identical loads, or of several if its parameters spread."""
+    """A group of identical loads, as `Fleet.load_class` builds it.
+
+    A fleet has one class, or several if some of its parameters are ranges.
+    """
 
     model: NominalModel
     """The chain from which P_ζ is designed. Its power is in shares of the nameplate."""
     nameplate_kw: float
+    """The rated power of one load."""
     parameters: Mapping[str, float] = field(default_factory=dict)
     """This class's values of the parameters that spread."""
     physics: "ThermalPhysics | None" = None
     """Present for loads with real temperatures; the chain then serves only for the design."""
     guards: ChainGuards | None = None
+    """Lockouts and bounds on run time, for loads that are a Markov chain."""
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """What its owner is promised: the allowed range of columns of its record."""
     ages_h: Floats | None = None
@@ -159,7 +168,7 @@ class Meter(Table):
         return self.share == 1 and self.noise == 0
 
     def variance(self, load_variance: float, count: int) -> float:
-        """Of a reading's error."""
+        """The variance of a reading's error, from sampling `count` loads and from noise."""
         return load_variance * (1 - self.share) / (self.share * count) + self.noise**2
 
 
@@ -223,7 +232,13 @@ def _count_or_each(value: object) -> int | str:
 
 
 class Fleet(Table):
-    """Subclass this for a new kind of load: add its parameters, and define `load_class`."""
+    """A scenario's table ``[fleets.NAME]``, with the keys that every kind of load shares.
+
+    For a new kind of load, subclass it, add the load's parameters as fields, define `load_class`,
+    and name the subclass in ``Extensions(loads=...)``. The fields become keys that are checked,
+    saved and swept. For a plain Markov chain, subclass `ChainFleet` instead. A duration's
+    attribute ends in ``_s`` and is in seconds, and its key has no such ending.
+    """
 
     guard_keys: ClassVar[tuple[str, ...]] = ()
     """The attributes that set local guards. Their defaults mean no guard."""
@@ -288,7 +303,17 @@ class Fleet(Table):
 
     @abstractmethod
     def load_class(self, values: Mapping[str, float]) -> LoadClass:
-        """The class of loads whose numeric parameters have these values."""
+        """Build one class of identical loads.
+
+        Parameters
+        ----------
+        values
+            Each numeric field's value, by its name. For a range, it is this class's point in it.
+
+        Returns
+        -------
+        LoadClass
+        """
 
     def workload(self) -> Workload:
         """What one class costs, from which a run that is too large is refused beforehand."""
@@ -316,6 +341,7 @@ class Fleet(Table):
         )
 
     def load_classes(self) -> list[LoadClass]:
+        """Build every class of the fleet."""
         return [self.load_class(values) for values in self.class_values()]
 
     def class_values(self) -> list[dict[str, float]]:
@@ -331,10 +357,12 @@ class Fleet(Table):
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
+        """The parameters that are given as ranges, each as (low, high)."""
         return {key: value for key, value in self if isinstance(value, tuple)}
 
     @property
     def class_count(self) -> int:
+        """The number of classes of identical loads, which is 1 if no parameter is a range."""
         if isinstance(self.classes, str) or not self.ranges:
             return 1
         return min(self.classes, self.simulated_count)
@@ -346,10 +374,12 @@ class Fleet(Table):
 
     @property
     def can_vary_each(self) -> bool:
+        """Whether this kind of load allows ``classes = "each"``."""
         return False
 
     @property
     def follows_weather(self) -> bool:
+        """Whether the scenario's weather affects these loads."""
         return False
 
     @classmethod
@@ -366,6 +396,7 @@ class Fleet(Table):
 
     @property
     def simulated_count(self) -> int:
+        """The number of loads that are simulated, which is at most `count`."""
         return min(self.count, self.simulated or self.count)
 
     @property
@@ -375,15 +406,17 @@ class Fleet(Table):
 
     @property
     def conserves_heat(self) -> bool | None:
-        """None for a load that stores no heat."""
+        """Whether the model keeps the heat balance; None for a load that stores no heat."""
         return None
 
     @property
     def delay_steps(self) -> int:
+        """The broadcast's delay, in broadcasts."""
         return whole_steps(self.channel.delay_s, self.broadcast_s, "channel.delay")
 
     @property
     def meter_delay_steps(self) -> int:
+        """The meter's delay, in broadcasts."""
         return whole_steps(self.meter.delay_s, self.broadcast_s, "meter.delay")
 
     @property
@@ -393,13 +426,16 @@ class Fleet(Table):
 
     @property
     def event_tables(self) -> list[Events]:
+        """The tables of `events` as a list, which is empty if there are none."""
         return [self.events] if isinstance(self.events, Events) else self.events or []
 
     @property
     def has_guards(self) -> bool:
+        """Whether the loads keep any lockout or bound on their run time."""
         return self.without_guards() != self
 
     def without_guards(self) -> Self:
+        """A copy with no lockouts or bounds, for measuring what they cost."""
         fields = type(self).model_fields
         return self.model_copy(update={key: fields[key].default for key in self.guard_keys})
 

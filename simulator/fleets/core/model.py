@@ -86,22 +86,54 @@ class LoadModel(ABC):
 
     @abstractmethod
     def mean_field(self) -> MeanField:
-        """A new model of infinitely many such loads, as the run begins."""
+        """Make a model of infinitely many such loads, in their state as the run begins."""
 
     @abstractmethod
     def compiled(self, threads: Threads) -> Engine:
-        """A new engine that holds the loads in arrays."""
+        """Make an engine that holds the loads in arrays.
+
+        Parameters
+        ----------
+        threads
+            Shares a large step among the cores. An engine may ignore it.
+
+        Returns
+        -------
+        Engine
+        """
 
     def agents(self, model: mesa.Model) -> Engine:
-        """A new engine that holds the same loads, with the same draws, as Mesa agents."""
+        """Make an engine that holds the same loads, with the same draws, as Mesa agents.
+
+        Parameters
+        ----------
+        model
+            The run's model, which the agents join.
+
+        Returns
+        -------
+        Engine
+        """
         raise self._lacks('engine "agents"', 'Use engine = "compiled"')
 
     def counts(self) -> Engine:
-        """A new engine that holds only the number of loads in each state."""
+        """Make an engine that holds only the number of loads in each state."""
         raise self._lacks('engine "counts"', 'Use engine = "compiled" or "mean_field"')
 
     def engine(self, name: str, model: mesa.Model, threads: Threads) -> Engine:
-        """A new engine of the kind that a scenario names."""
+        """Make an engine of the kind that a scenario names.
+
+        Parameters
+        ----------
+        name
+            ``"agents"``, ``"compiled"``, ``"counts"`` or ``"mean_field"``.
+        model, threads
+            As in `agents` and `compiled`.
+
+        Returns
+        -------
+        Engine
+        """
         if name == "agents":
             return self.agents(model)
         if name == "compiled":
@@ -116,9 +148,25 @@ class LoadModel(ABC):
         offset_c: float | None,
         alone: Callable[[], Engine],
     ) -> float:
-        """Give an engine what was sent for that step, advance it, and return its power.
+        """Give an engine what the authority sent, and advance it by one broadcast.
 
-        `alone` gives the same loads left alone until now, for owners to compare with.
+        Parameters
+        ----------
+        engine
+            One of this model's engines.
+        step
+            The number of broadcasts before this one.
+        zeta
+            The broadcast ζ.
+        offset_c
+            The message of `setpoint_law` in °C, or None if none was sent.
+        alone
+            Returns the same loads, uncontrolled until now, for owners to compare with.
+
+        Returns
+        -------
+        float
+            The interval's mean power, as a share of nameplate.
         """
         if step and self.review_steps and step % self.review_steps == 0:
             engine.review(alone())
@@ -127,11 +175,33 @@ class LoadModel(ABC):
         return engine.advance(zeta if self.responds else 0.0)
 
     def cut(self, loads: Engine | MeanField) -> Cut:
-        """What under-frequency relays do to one of this model's engines or mean fields."""
+        """Model the loads' under-frequency response.
+
+        Parameters
+        ----------
+        loads
+            One of this model's engines or mean fields.
+
+        Returns
+        -------
+        Cut
+            What the relays do to those loads' power and state.
+        """
         raise self._lacks("model of frequency_response", "Remove that table")
 
     def battery(self, zetas: tuple[float, float]) -> VirtualBattery:
-        """The loads as a virtual battery, found by holding the mean field at each limit of ζ."""
+        """Find the loads' virtual battery, by holding the mean field at each limit of ζ.
+
+        Parameters
+        ----------
+        zetas
+            The least and the greatest ζ that the authority may send.
+
+        Returns
+        -------
+        VirtualBattery
+            Power limits in shares of nameplate, and energy limits in hours of nameplate.
+        """
         step_h, leak_per_h = self.broadcast_s / HOUR_S, self.leak_per_h
         (shed, shed_h, shed_taper_h), (absorb, absorb_h, absorb_taper_h) = (
             _push(self.mean_field(), zeta, step_h, leak_per_h) for zeta in zetas
@@ -140,13 +210,32 @@ class LoadModel(ABC):
         return steady_battery(shed, absorb, shed_h, absorb_h, leak_per_h, tapers_h)
 
     def quick_battery(self, zetas: tuple[float, float]) -> VirtualBattery:
-        """An estimate of `battery` that is cheap enough for years of weather."""
+        """Estimate `battery`, cheaply enough for years of weather.
+
+        Parameters
+        ----------
+        zetas
+            The least and the greatest ζ that the authority may send.
+
+        Returns
+        -------
+        VirtualBattery
+            Power limits in shares of nameplate, and energy limits in hours of nameplate.
+        """
         return self.battery(zetas)
 
     def physical_battery(self, slide_c: float) -> VirtualBattery:
-        """Limits that no control could pass. By default only power is limited: all off, or all on.
+        """Find limits that no control could pass. By default these are all off, and all on.
 
-        Loads with a temperature may take it `slide_c` beyond their deadband.
+        Parameters
+        ----------
+        slide_c
+            How far loads with a temperature may take it beyond their deadband, in °C.
+
+        Returns
+        -------
+        VirtualBattery
+            Power limits in shares of nameplate, and energy limits in hours of nameplate.
         """
         baseline, run_h = self.mean_field().baseline, self.surroundings.duration_s / HOUR_S
         return steady_battery(baseline, 1 - baseline, baseline * run_h, (1 - baseline) * run_h)
@@ -157,9 +246,19 @@ class LoadModel(ABC):
         return 0.0
 
     def setpoint_law(self, models: Sequence[MeanField], shares: Floats) -> SlowLaw | None:
-        """The law of that broadcast.
+        """Make the authority's law for the slow broadcast that slides the setpoints.
 
-        `models` are the authority's mean fields of the fleet's classes, with those `shares` of it.
+        Parameters
+        ----------
+        models
+            The authority's mean field of each class of the fleet.
+        shares : (classes,)
+            Each class's share of the fleet.
+
+        Returns
+        -------
+        SlowLaw or None
+            None if the loads take no such broadcast.
         """
         return None
 
@@ -173,18 +272,41 @@ class LoadModel(ABC):
         return []
 
     def without_rule(self, count: int, steps: int, threads: Threads) -> Engine | None:
-        """The first `count` loads after so many broadcasts under their conventional controller.
+        """Run some of the loads under their conventional controller, such as a plain thermostat.
 
-        None if that is no different from ζ = 0.
+        Parameters
+        ----------
+        count
+            How many loads, counted from the first.
+        steps
+            How many broadcast intervals.
+        threads
+            Shares a large step among the cores. An engine may ignore it.
+
+        Returns
+        -------
+        Engine or None
+            The loads afterwards, or None if that controller is no different from ζ = 0.
         """
         return None
 
     def own_values(self, loads: slice) -> dict[str, Floats]:
-        """Each parameter in which those loads differ from one another."""
+        """Give the parameters in which the loads differ from one another.
+
+        Parameters
+        ----------
+        loads
+            Which loads.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            A value for each of those loads, by the parameter's key.
+        """
         return {}
 
     def with_mean_nameplate(self) -> Self:
-        """The same, with the nameplate of the mean load where loads differ."""
+        """This model, with the nameplate of the mean load where the loads differ."""
         return self
 
     @property

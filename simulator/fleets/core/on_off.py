@@ -36,21 +36,65 @@ class OnOffModel(LoadModel):
 
     @abstractmethod
     def initial_state(self, count: int, rng: np.random.Generator) -> State:
-        """Arrays of `count` entries, among which ``"on"`` says which loads are running."""
+        """Draw the loads' state before the warm-up.
+
+        Parameters
+        ----------
+        count
+            The number of loads.
+        rng
+            The source of every random number.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            Arrays of shape (count,). The one named ``"on"`` says which loads are running.
+        """
 
     @abstractmethod
     def evolve(self, state: State, elapsed_s: float, rng: np.random.Generator) -> None:
-        """Change `state` through the interval that begins `elapsed_s` into the run.
+        """Advance the loads' own state through one broadcast interval.
 
-        Draw as many numbers from `rng` whatever the state, so that the baseline gets the same ones.
+        Parameters
+        ----------
+        state
+            The arrays of `initial_state`, to be changed in place. ``"on"`` holds the new modes.
+        elapsed_s
+            When the interval begins, in seconds into the run. It is negative in the warm-up.
+        rng
+            Draw as many numbers from it whatever the state, so that the baseline gets the same.
         """
 
     def constrain(self, state: State, chance: Floats) -> Floats:
-        """Each load's chance of running, given P_ζ's `chance`. It must not change `state`."""
+        """Overrule P_ζ where a load must run, or must rest. By default nothing is overruled.
+
+        Parameters
+        ----------
+        state
+            The loads' arrays, which must not be changed here.
+        chance : (count,)
+            Each load's probability of running in the next interval, under P_ζ.
+
+        Returns
+        -------
+        numpy.ndarray
+            The probabilities to use, of the same shape.
+        """
         return chance
 
     def record(self, state: State) -> State:
-        """Columns for each owner's record, which the class's `bounds` may name."""
+        """Report each owner's quality of service, for the result's table `loads`.
+
+        Parameters
+        ----------
+        state
+            The loads' arrays.
+
+        Returns
+        -------
+        dict of numpy.ndarray
+            Columns of shape (count,), which the class's `bounds` may name.
+        """
         return {}
 
     def mean_field(self) -> "SampledMeanField":

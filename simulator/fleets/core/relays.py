@@ -28,13 +28,16 @@ _ROUNDING_S = 1e-9
 
 
 def settings_of(draws: Draws, count: int) -> Integers:
-    """Each load's setting."""
+    """The index of each load's relay setting, which fixes its threshold and its wait."""
     first = int(replace(draws, fleet=f"{draws.fleet}/relays").key(Purpose.START)) % SETTINGS
     return np.resize((first + _STRIDE * np.arange(SETTINGS)) % SETTINGS, count)
 
 
 class Relays:
-    """One for each setting. `least_open_s` is a lockout that the loads cannot keep themselves."""
+    """The under-frequency relays, one for each setting.
+
+    `least_open_s` enforces a lockout that the loads cannot keep themselves.
+    """
 
     def __init__(self, table: FrequencyResponse, least_open_s: float = 0.0) -> None:
         self._table, self._least_open_s = table, least_open_s
@@ -82,12 +85,12 @@ class RelayInterval:
 
     @property
     def stays_held(self) -> Flags:
-        """Even a relay that has closed again has stopped its thermostat, for one broadcast."""
+        """Which settings keep a TCL off at the next broadcast, including those that reclosed."""
         return self.is_open | self.has_tripped
 
 
 class Cut(ABC):
-    """For one class of loads. Powers are in shares of its nameplate."""
+    """The under-frequency response of one class of loads, in shares of its nameplate."""
 
     @abstractmethod
     def power(self, interval: RelayInterval) -> float:
@@ -99,7 +102,7 @@ class Cut(ABC):
 
 
 class LoadCut(Cut):
-    """For an engine that holds every load."""
+    """The under-frequency response of an engine that holds every load."""
 
     def __init__(self, engine: IndividualLoads) -> None:
         self._engine, self._summed_at = engine, -1

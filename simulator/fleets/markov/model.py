@@ -384,7 +384,7 @@ class ChainCut(LoadCut):
         return shares
 
     def stop(self, interval: RelayInterval) -> Flags:
-        """Its guard counts the whole step as not run."""
+        """Stop the loads. A bound on run hours counts the whole step as not run."""
         engine, guards = self._engine, self._engine.cohort.load.guards
         lost = interval.open_share[self._settings] * (self.stoppable() > 0)
         engine.note_unpowered(lost)
@@ -394,7 +394,7 @@ class ChainCut(LoadCut):
 
 
 class StandInCut(Cut):
-    """For the mean field of guarded chain loads, whose stand-ins have relays as real ones do."""
+    """The under-frequency response of a particle mean field, whose model loads have relays too."""
 
     def __init__(self, mean_field: GuardedMeanField) -> None:
         self._mean_field, self._stand_ins = mean_field, mean_field.stand_ins
@@ -416,7 +416,7 @@ class StandInCut(Cut):
 
 
 class EvenCut(Cut):
-    """For chain loads that are only counted. Their relays are independent of their states."""
+    """The under-frequency response of loads that are only counted. Relays ignore their states."""
 
     def __init__(self, loads: Engine | MeanField) -> None:
         self._loads = loads
@@ -430,4 +430,4 @@ class EvenCut(Cut):
         return power * float(interval.is_open.mean())
 
     def settle(self, interval: RelayInterval) -> None:
-        """The chain goes on as it would have."""
+        """Do nothing, since a load's chain runs on while its supply is cut."""

@@ -35,9 +35,22 @@ _pool_model = lru_cache(maxsize=64)(pool_model)
 class ChainFleet(Fleet):
     """A `Fleet` of Markov chains that can keep lockouts and bounds on their run hours.
 
-    Subclass it, and define `chain`. The lowest power counts as off, and every other as on. A load
-    that may not make the switch that it drew stays in its state. One that must switch goes to the
-    state that such a switch most often leads to. A bound overrides a lockout.
+    Subclass it, define `chain`, and name the class in ``Extensions(loads=...)``. The subclass's
+    fields become scenario keys. The lowest power counts as off, and every other as on. A load that
+    may not make the switch that it drew stays in its state. One that must switch goes to the state
+    that such a switch most often leads to. A bound overrides a lockout.
+
+    Examples
+    --------
+    >>> import controllers
+    >>> class Fan(ChainFleet):
+    ...     stop: float = 0.3
+    ...     def chain(self, values):
+    ...         stop = values["stop"]
+    ...         return controllers.nominal_model([[0.9, 0.1], [stop, 1 - stop]], power=[0, 1])
+    >>> (fans,) = Fan(load="fan", stop=0.1).load_classes()
+    >>> round(fans.model.mean_power, 3)
+    0.5
     """
 
     guard_keys = ("min_on_s", "min_off_s", "min_hours_per_day", "max_hours_per_day")
@@ -57,7 +70,18 @@ class ChainFleet(Fleet):
 
     @abstractmethod
     def chain(self, values: Mapping[str, float]) -> NominalModel:
-        """The chain at ζ = 0 of the loads whose numeric parameters have these values."""
+        """Build the uncontrolled Markov chain of one class of loads.
+
+        Parameters
+        ----------
+        values
+            Each numeric field's value, by its name. For a range, it is this class's point in it.
+
+        Returns
+        -------
+        controllers.NominalModel
+            One step is one broadcast, and power is in shares of `nameplate_kw`.
+        """
 
     def load_class(self, values: Mapping[str, float]) -> LoadClass:
         model = self.chain(values)

@@ -75,6 +75,7 @@ class Calibration(CalibrationData):
 
     @property
     def kw_per_c(self) -> float:
+        """How much a mean home's power changes for each °C outdoors, which is 1/(R·COP)."""
         return self._fit.values["kw_per_c"]
 
     def predict(self, frame: pd.DataFrame, other_load: bool = True) -> "pd.Series[float]":
@@ -113,7 +114,20 @@ class Calibration(CalibrationData):
         return {**self.summary, **tables, "versions": versions()}
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> Path:
-        """Write the report, the fleet as a scenario that runs, and the tables."""
+        """Write the report, the fleet as a scenario that runs, and the tables.
+
+        Parameters
+        ----------
+        folder
+            It is made if it does not exist.
+        overwrite
+            Replace an earlier calibration there.
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+        """
         texts = (
             self._scenario_text(),
             json_text(self.as_dict()),

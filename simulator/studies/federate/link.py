@@ -86,7 +86,7 @@ def _join(settings: Mapping[str, Any], timeout_s: float) -> Any:
 
 
 class Link:
-    """Our place in the federation."""
+    """Our federate's connection to the HELICS federation."""
 
     def __init__(self, broker: str, settings: Mapping[str, Any], timeout_s: float) -> None:
         self.timeout_s = timeout_s
@@ -128,7 +128,7 @@ class Link:
         return answer
 
     def leave(self, failure: str | None) -> None:
-        """A failure is announced, or the peers would go on with our last values."""
+        """Disconnect. A failure is announced, or the peers would go on with our last values."""
 
         def say_goodbye() -> None:
             with suppress(helics.HelicsException):
@@ -209,7 +209,7 @@ class Subscriptions:
         self._deadline = math.inf
 
     def connect(self, fleets_to_drive: Sequence[str]) -> list[Wire]:
-        """Those that someone publishes. Each of those fleets needs a reference or a ζ."""
+        """Keep the subscriptions that have a publisher. Their fleets need a reference or a ζ."""
         for each in self._link.ask(self._link.name, "data_flow_graph")["inputs"]:
             if senders := {source["federate"] for source in each.get("sources", ())}:
                 self._senders[self._all[each["handle"]]] = senders
@@ -226,7 +226,7 @@ class Subscriptions:
         return [each.wire for each in self._senders]
 
     def read(self, now_s: float, is_last: bool) -> dict[str, Any]:
-        """As arguments of `Simulation.step`. Before its first value, a reference is 0."""
+        """The newest values, as arguments of `Simulation.step`. A reference starts at 0."""
         for each in self._senders:
             each.read(now_s)
         self._check_senders(now_s, is_last)

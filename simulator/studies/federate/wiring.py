@@ -73,7 +73,7 @@ class Wire:
         return {**INPUTS, **OUTPUTS}[self.quantity]
 
     def conversion(self, unit: str = "") -> tuple[float, float]:
-        """A value in that unit, times the first number and plus the second, is in ours."""
+        """The factor and the offset that convert a value in that unit to ours."""
         unit = unit or self.unit or next(iter(self.units))
         if unit not in self.units:
             raise InputError(
@@ -104,7 +104,7 @@ def default_wiring(fleets: Sequence[str]) -> Wiring:
 
 
 def read_wiring(path: Path, fleets: Sequence[str]) -> Wiring:
-    """From a federate's JSON file. A list that it leaves out keeps the default keys."""
+    """Read a federate's JSON file. A list that it leaves out keeps the default keys."""
     try:
         settings = json.loads(_without_comments(decode_text(path.read_bytes())))
         if not isinstance(settings, dict):
@@ -248,7 +248,7 @@ def _wire(entry: Mapping[str, Any], quantities: Mapping[str, Units], fleets: Seq
 
 
 def _quantity(label: str, unit: str, quantities: Mapping[str, Units]) -> str | None:
-    """By its name, or the first word of that; else the only one that has this unit."""
+    """The quantity meant: by its name or that name's first word, or else by its unit."""
     ending = label.casefold().rpartition("/")[2]
     words = re.findall("[a-z]+", ending)
     by_word = [name for name in quantities if name.partition("_")[0] in words]

@@ -20,7 +20,7 @@ _SOLARA_SETTINGS = {
 
 
 def serve(subject: Subject, port: int, announce: Callable[[str], None]) -> None:
-    """Until Ctrl-C. Port 0 is any that is free."""
+    """Serve the page until Ctrl-C. Port 0 takes any that is free."""
     if not all(map(find_spec, ("solara", "altair", "uvicorn"))):
         raise InputError('view needs Solara. In the clone, run: pip install ".[viz]"')
     Watch.subject = subject

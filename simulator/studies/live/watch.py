@@ -119,7 +119,7 @@ class Watch(mesa.Model):  # type: ignore[misc]
         self.frames.clear()
 
     def _advance(self) -> None:
-        """To the fleet's next broadcast, which may be several of another fleet's."""
+        """Step to this fleet's next broadcast, which may pass several of another fleet's."""
         study, name = self.study, self.subject.fleet
         start = study.inputs.signal.start + pd.Timedelta(
             seconds=study.tick * study.setup.clock.tick_s
@@ -147,7 +147,7 @@ class Watch(mesa.Model):  # type: ignore[misc]
         return {**subject.tables, "fleets": {**fleets, **changed}}
 
     def _ticks_run(self) -> Floats:
-        """By some loads of each class; by none if the engine holds no single loads."""
+        """The ticks run by some loads of each class; none if the engine holds no single loads."""
         engines = [each for each in self.fleet.engines if isinstance(each, IndividualLoads)]
         first = slice(max(1, LOADS_SHOWN // max(len(engines), 1)))
         return np.concatenate([np.zeros(0), *(each.field("on_ticks", first) for each in engines)])

@@ -41,7 +41,7 @@ _TRAJECTORY_S = 7_200
 
 
 def paper_figures(wind_file: str | None = None) -> list[Picture]:
-    """In the paper's order. The signals are synthetic, but for the wind if a file is given."""
+    """The paper's figures, in its order. Signals are synthetic, unless a wind file is given."""
     wind = prepare("wind_pools", None, wind_file, None)
     duck, outage = (prepare(name, None, None, None) for name in ("duck_curve", "contingency"))
     with one_blas_thread():
@@ -156,7 +156,7 @@ The statements are our summaries of Bušić and Meyn's, and the criteria are our
 
 
 def gallery_files() -> dict[str, bytes]:
-    """By name. This runs every bundled study at its full size."""
+    """The gallery's files, by name. This runs every bundled study at its full size."""
     summaries: dict[str, Mapping[str, Any]] = {}
     sections, pictures = [], []
     for name, draw in _RUNS.items():

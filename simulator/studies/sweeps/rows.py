@@ -15,7 +15,7 @@ from simulator.studies.workers import Outcome
 
 
 def sweep_table(runs: Sequence[Run], outcomes: Sequence[Outcome]) -> pd.DataFrame:
-    """In the order of the plan, whatever the order in which the runs finished."""
+    """The sweep's table, in the order of its plan and not that in which the runs finished."""
     columns = {key: _uniform([run.values[key] for run in runs]) for key in runs[0].values}
     rows = [
         {

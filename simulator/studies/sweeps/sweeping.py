@@ -76,6 +76,19 @@ def sweep(
         call resumes from them.
     overwrite
         Replace a different result in that folder.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each swept key, the `replicate`, `seed` and `fleet`, and the figures of the
+        run's summary. The table is the same for any number of workers.
+
+    Examples
+    --------
+    >>> over, short = {"fleets.pools.count": [100, 400]}, {"signal.duration": "6h"}
+    >>> table = sweep("wind_pools", over, overrides=short, workers=1)
+    >>> table["nameplate_mw"].tolist()
+    [0.1, 0.4]
     """
     plan = plan_sweep(
         scenario,
