@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint gallery
+.PHONY: run test lint docs gallery
 
 run: .venv/runs
 	$(BIN)/demand-dispatch run wind_pools $(ARGS)
@@ -15,6 +15,9 @@ lint: .venv/lints
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/docs
+	$(BIN)/mkdocs build $(ARGS)
 
 gallery: .venv/runs
 	$(BIN)/demand-dispatch gallery --out results/gallery --overwrite
@@ -33,3 +36,7 @@ $(BIN)/pip:
 .venv/lints: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ .venv/runs .venv/tests
+
+.venv/docs: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[docs]"
+	touch $@ .venv/runs

@@ -24,6 +24,7 @@ from tests.studies import figures, thermostats
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+GUIDES = [page for page in PAGES if page not in ("researcher.md", "planner.md")]  # Not tutorials.
 
 
 def text_of(page):
@@ -38,7 +39,7 @@ def names_in(page):
     return set(re.findall(r"`([^`\n]+)`", text_of(page)))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+@pytest.mark.parametrize("page", [page for page in GUIDES if blocks(page, "python")])
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("agg")
@@ -64,7 +65,7 @@ def write_stand_in(name):
         write_signal(load_signal(settings), Path(name))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands_in(page)])
+@pytest.mark.parametrize("page", [page for page in GUIDES if commands_in(page)])
 def test_commands_run_on_less_data(page, tmp_path, monkeypatch):
     """Those that need a peer, a browser or a year, and the benchmark, have tests of their own."""
     monkeypatch.chdir(tmp_path)
