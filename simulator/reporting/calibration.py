@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -59,8 +60,9 @@ def answer_of(data: CalibrationData) -> Answer:
         f"{number(summary['mean_kw'])} kW, {number(round(summary['other_kw'], 2))} kW is other "
         f"load, which is not in the fleet. The houses have {counted(summary['nodes'], 'node')}."
     )
+    loads = capital(summary["load"].replace("_", " ")) + "s"
     return Answer(
-        f"{capital(summary['load'].replace('_', ' '))}s, calibrated to {summary['source']}",
+        f"{loads}, calibrated to {Path(summary['source']).name}",
         headline,
         [record, _errors(data), *([_event(event)] if event else []), _parameters(data)],
         [*(f"The fleet: {note}" for note in data.fleet["notes"]), *summary["notes"]],
@@ -69,7 +71,7 @@ def answer_of(data: CalibrationData) -> Answer:
     )
 
 
-def calibration_report(data: CalibrationData, scenario_text: str) -> dict[str, bytes]:
+def calibration_report(data: CalibrationData) -> dict[str, bytes]:
     """``report.html`` and its pictures, by file name."""
 
     def picture(name: str, caption: str, draw: Any, **grid: Any) -> Picture:
@@ -94,7 +96,7 @@ def calibration_report(data: CalibrationData, scenario_text: str) -> dict[str, b
         plot = picture("mean-event", caption, _plot_event, nrows=2, sharex=True)
         sections.insert(0, Section("The mean event", text, [plot]))
     text = "fleet.toml runs as it is. Its table [fleets.homes] can go into any other scenario."
-    return page_files(answer_of(data), [*sections, Section("The fleet", text, code=scenario_text)])
+    return page_files(answer_of(data), [*sections, Section("The fleet", text)])
 
 
 def _errors(data: CalibrationData) -> TextTable:

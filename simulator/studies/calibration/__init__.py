@@ -47,6 +47,7 @@ _HOUSES = {name: kind for name, kind in LOADS.items() if issubclass(kind, House)
 _SETBACK_C = 2.0
 _SECOND_NODE_GAIN = 0.9  # It must leave at most this share of the squared error around events.
 _POOR_ERROR = 0.25
+_EXAMPLE_HOMES = 20_000  # Far fewer are too noisy for a grid to gain from them.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,8 +85,9 @@ class Calibration(CalibrationData):
         Parameters
         ----------
         frame
-            Indexed by time, with `temperature_c`, and `sun_w_per_m2` if the fit had it. Without
-            `setpoint_c`, homes keep their usual schedule, and an `event` is the record's mean one.
+            Indexed by time, with `temperature_c`. Without `sun_w_per_m2`, each day has the record's
+            mean sun. Without `setpoint_c`, homes keep their usual schedule, and an `event` is the
+            record's mean one.
             Its first day stands in for the days before it, so begin two days early if you can.
         other_load
             Whether to include the load that is not the fleet's. Without it, this is the power that
@@ -93,13 +95,12 @@ class Calibration(CalibrationData):
         """
         table, fitted = numbers_of(frame), self._houses.record
         check_frame(table)
-        if "sun_w_per_m2" not in table and self._fit.values["sun_c_per_kw_m2"]:
-            raise InputError(
-                "The fit used the sun, so the frame needs a column sun_w_per_m2. Give 0 for none."
-            )
         times = pd.DatetimeIndex(table.index)
         if times.tz and fitted.times.tz:
             table = table.tz_convert(fitted.times.tz)
+        if "sun_w_per_m2" not in table:
+            usual = pd.Series(fitted.column("sun_w_per_m2", 0)).groupby(fitted.hour).mean()
+            table["sun_w_per_m2"] = usual.reindex(pd.DatetimeIndex(table.index).hour).to_numpy()
         record = replace(Record.of(table, fitted.sign, 0), schedule_c=fitted.schedule_c)
         if fitted.schedule_c is None:
             record = record.with_own_schedule()
@@ -135,7 +136,7 @@ class Calibration(CalibrationData):
             self.predictions.to_csv(float_format="%.5g"),
         )
         files = {name: text.encode() for name, text in zip(FILES[1:], texts, strict=True)}
-        files |= calibration_report(self, texts[0])
+        files |= calibration_report(self)
         earlier = Earlier(["plots/mean-event.png"], inputs=self._inputs)
         save_files(files, path := user_path(folder), overwrite, earlier)
         return path
@@ -146,6 +147,9 @@ class Calibration(CalibrationData):
         _, low_c, high_c = (
             days_c.iloc[int(np.argmax(record.sign * days_c["mean"]))].round(1).tolist()
         )
+        count = max(self.fleet.get("count", 0), _EXAMPLE_HOMES)
+        terms = {"count": count, "simulated": _EXAMPLE_HOMES, "allowance_c": 1.5}
+        control = {"band": "fast", "feedback": "inverse", "baseline": "learnt"}
         study = {
             "format": 1,
             "title": "The calibrated homes take a peak",
@@ -154,18 +158,18 @@ class Calibration(CalibrationData):
                 "season": "summer" if record.sign > 0 else "winter",
                 "peak_day": True,
                 # The fleet is then a small part of its system, whatever its count.
-                "scale_to_mw": max(self.fleet.get("count", 10_000) / 20, 1.0),
+                "scale_to_mw": count / 20,
             },
             "weather": {"low_c": low_c, "high_c": high_c},
             "authority": {"dispatch": "planned", "aim": "peak", "without_forecast": "noisy"},
             "bands": {"periods": {"slow": "12h", "fast": "30min"}, "resample": "ramp"},
             "resources": {"generators": {"kind": "generator"}},
-            "fleets": {"homes": {"band": "fast", "feedback": "inverse", **self.fleet}},
+            "fleets": {"homes": self.fleet | terms | control},
         }
-        study["fleets"]["homes"] |= {"simulated": 5000, "baseline": "learnt"}  # type: ignore[index]
         return (
-            "# [fleets.homes] is the calibrated fleet. The rest is a synthetic peak day, as cold\n"
-            "# or as hot as the record's hardest, so that this file runs as it is.\n"
+            "# [fleets.homes] is the calibrated fleet. So that this file runs, the rest is\n"
+            "# an example: a synthetic peak day, as hard as the record's hardest, and these keys:\n"
+            f"# {', '.join(terms | control)}.\n"
         ) + tomli_w.dumps(study)
 
     def __repr__(self) -> str:

@@ -187,7 +187,7 @@ class Record:
         start = span.start + int(np.argmax(departure_c[span] >= (3 * before_c + setback_c) / 4))
         earlier_c = -departure_c[max(start - self.rows_in(_SETTLING_H), 0) : start][::-1]
         precondition_c = float(earlier_c[: self.rows_in(1)].max(initial=0))
-        lead = int(np.argmin(np.r_[earlier_c > 0.4 * precondition_c, False]))
+        lead = int(np.argmin(np.r_[earlier_c > 0.49 * precondition_c, False]))
         lead *= precondition_c >= LEAST_SETBACK_C
         setback_c = float(np.median(departure_c[start : span.stop]))
         return MeterEvent(start, span.stop, lead, setback_c, precondition_c * bool(lead))

@@ -130,6 +130,7 @@ def test_the_result_is_the_same_on_any_number_of_workers():
 def test_the_command_compares_cases_of_real_homes(tmp_path, capsys):
     settings = [f"signal.{key}={value}" for key, value in JULY.items()]
     settings += ["fleets.cars=", "fleets.water_heaters=", "fleets.ac.simulated=300"]
+    settings += ['fleets.ac.notes=["Its capacitance is assumed."]']
     arguments = [f"--set={each}" for each in (*settings, "adequacy.risk_covered=0.5")]
     over = "--over=fleets.ac.allowance_c=0,2"
     with pytest.raises(SystemExit) as leaving:
@@ -146,6 +147,7 @@ def test_the_command_compares_cases_of_real_homes(tmp_path, capsys):
     assert stored_mwh.iloc[1] > 2 * stored_mwh.iloc[0]
     assert len(pd.read_csv(tmp_path / "limits.csv")) == 2 * 3 * 24
     assert (tmp_path / "plots" / "cases.png").exists()
+    assert "fleets.ac: Its capacitance is assumed." in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.usefixtures("jobs_done")

@@ -1,6 +1,7 @@
 """Calibration against fleets that the engines simulate load by load, and against faulty records."""
 
 import json
+import time
 import tomllib
 from functools import cache
 
@@ -200,6 +201,13 @@ def test_late_setpoints_and_missing_flags_give_the_same_events():
     assert result.predict(meter.drop(columns="event")).equals(result.predict(meter))
 
 
+def test_without_sun_predict_takes_the_records_mean_day():
+    meter, result = simulated("electric_heater")
+    mean_kw = result.predict(meter.drop(columns="sun_w_per_m2")).mean()
+    assert mean_kw == pytest.approx(result.predict(meter).mean(), rel=0.01)
+    assert mean_kw < 0.98 * result.predict(meter.assign(sun_w_per_m2=0)).mean()
+
+
 def test_predict_keeps_the_frames_own_rows():
     meter, result = quiet_meter(), quiet_fit()
     shuffled = meter.drop(meter.index[100:103]).sample(frac=1, random_state=1)
@@ -268,8 +276,8 @@ def test_the_command_reads_a_total_in_other_units_with_weather_apart(tmp_path):
     assert "'DR event' is taken as event." in saved["notes"]
     assert "Intervals left out, for want of sound power or weather: 60." in saved["notes"]
     scenario = tomllib.loads((tmp_path / "out/fleet.toml").read_text("utf-8"))
+    assert saved["fleet"].pop("count") == 2000
     assert scenario["fleets"]["homes"].items() >= saved["fleet"].items()
-    assert saved["fleet"]["count"] == 2000
     assert "capacitance is assumed" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
@@ -305,3 +313,8 @@ if __name__ == "__main__":
     for name in FLEETS:
         table = pd.DataFrame([misses(name, seed) for seed in range(2, 7)])
         print(name, f"{1 - table.to_numpy().mean():.0%} of {table.size}", table.sum().to_dict())
+    year = with_events(weather(5, 365), "heat_pump")
+    year["power_kw"] = simulated("heat_pump", 2)[1].predict(year) + other_kw(year, 1)
+    began_s = time.process_time()
+    simulator.calibrate(year, "heat_pump")
+    print(f"A year with events: {time.process_time() - began_s:.1f} s")
