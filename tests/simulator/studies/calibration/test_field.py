@@ -68,7 +68,7 @@ def energies_kwh(change_kw):
     )
 
 
-def simulated_morning(data, count, need_kw=None, forecast="noisy", **keys):
+def simulated_morning(data, count, need_kw=None, asked_kw=None, **keys):
     """The fitted fleet as single loads on that mean day, by hours from 06:00, for a mean home."""
     (day, _), fleet = mean_morning(data), montreal(data)[1].fleet
     times = pd.Timestamp("2024-02-15 06:00", tz="UTC") + pd.to_timedelta(day.index, "h")
@@ -82,13 +82,16 @@ def simulated_morning(data, count, need_kw=None, forecast="noisy", **keys):
     table = {"count": count, "broadcast": "1min", "gamma": 1, "band": "fast", "feedback": "inverse"}
     scenario = {
         "signal": {"kind": "net_load"},
-        "authority": {"dispatch": "planned", "aim": "peak", "without_forecast": forecast},
+        "authority": {"dispatch": "planned", "aim": "peak", "without_forecast": "noisy"},
         "bands": {"periods": {"slow": "12h", "fast": "30min"}, "resample": "hold"},
         "resources": {"generators": {"kind": "generator"}},
         "fleets": {"homes": fleet | table | {"events": events, "baseline": "learnt"} | keys},
     }
     signal = need_mw.set_axis(times[48:72]).rename("net load (MW)")
-    result = simulator.run(scenario, signal=signal, weather=weather, threads=1)
+    simulation = simulator.start(scenario, signal=signal, weather=weather, threads=1)
+    for minute in range(24 * 60 if asked_kw else 0):
+        simulation.step(reference_mw=-asked_kw * count / 1000 * (6 * 60 <= minute < 10 * 60))
+    result = simulation.finish()
     hourly = result.timeseries.set_index("time").resample("h").mean(numeric_only=True)
     hourly = hourly.set_axis(day.index)
     return pd.DataFrame(
@@ -167,7 +170,7 @@ def print_tables(data):
         "setback": simulated_morning(data, 5000, control="setback"),
     }
     # With the share that responds, this allowance lets the mean room move as the set-back did.
-    aims = {"own peak": [baseline_kw], "grid's peak": [grid_kw], "foreseen": [grid_kw, "perfect"]}
+    aims = {"own peak": [baseline_kw], "grid's peak": [grid_kw], "asked": [grid_kw, 1.3]}
     for aim, given in aims.items():
         cases[f"randomized, {aim}"] = simulated_morning(data, 5000, *given, allowance_c=1.5)
     print(f"The mean of {count} mornings, at {day['temperature_c'].loc[0:3].mean():.1f} °C")
