@@ -16,6 +16,7 @@ import pandas as pd
 
 import controllers
 import simulator
+from tests.feeders import run as run_feeder
 
 PAGE = Path(__file__).parents[1] / "docs" / "validation.md"
 DATA = Path(os.environ.get("DEMAND_DISPATCH_DATA", ""))
@@ -291,11 +292,33 @@ def rivals():
     return markdown("", rows)
 
 
+def feeders():
+    checks = pd.read_csv(DATA / "feeders/check_values.csv")
+    checks = checks.query("solver == 'pandapower' and scale == 1").set_index("feeder")
+    names = {
+        "case33bw": "Baran and Wu's 33 buses",
+        "cigre_mv": "CIGRE medium voltage",
+        "cigre_lv": "CIGRE low voltage",
+        "european_lv": "IEEE European, three-phase",
+    }
+    rows = {}
+    for name, label in names.items():
+        ours = run_feeder(file=str(DATA / f"feeders/{name}.pgm.json")).feeder.iloc[-1]
+        theirs = checks.loc[name]
+        loading = f"{ours.transformer_loading:.2%} / {theirs.trafo_pct / 100:.2%}"
+        rows[label] = {
+            "Line losses (kW)": f"{ours.line_losses_kw:.3f} / {theirs.line_loss_kw:.3f}",
+            "Lowest voltage (pu)": f"{ours.min_voltage_pu:.5f} / {theirs.min_pu:.5f}",
+            "Transformer's worst phase": "–" if pd.isna(theirs.trafo_pct) else loading,
+        }
+    return markdown("Ours / pandapower's, at the file's load", rows)
+
+
 TABLES = {
     table.__name__: table
     for table in (
         *(hot_day, wind_week, wind_weeks, duck_curve, filters),
-        *(pools, laws, regulation, pinned, rivals),
+        *(pools, laws, regulation, pinned, rivals, feeders),
     )
 }
 

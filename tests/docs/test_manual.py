@@ -18,6 +18,7 @@ from simulator.results.data import TABLES
 from simulator.scenario.loading import load_scenario
 from simulator.signals.settings import SignalSettings
 from simulator.signals.source import load_signal, write_signal
+from tests import validation
 from tests.docs.keys_page import PAGE, keys_page
 from tests.docs.metrics_table import metrics_table
 from tests.studies import figures, thermostats
@@ -50,7 +51,8 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 
 def commands_in(page):
-    lines = re.findall(r"^(?:\.venv/bin/)?demand-dispatch (.*)", text_of(page), re.MULTILINE)
+    text = text_of(page).replace("\\\n", "")
+    lines = re.findall(r"^demand-dispatch (.*)", text, re.MULTILINE)
     return [shlex.split(line, comments=True) for line in lines]
 
 
@@ -105,6 +107,13 @@ def test_the_page_of_keys_is_the_schemas():
 
 def test_the_table_of_metrics_is_the_codes():
     assert metrics_table() in text_of("results.md"), "run python tests/docs/metrics_table.py"
+
+
+def test_each_table_of_validation_has_one_place_and_replaces_only_itself():
+    page = text_of("validation.md")
+    assert sorted(re.findall(r"<!-- table: (\w+) -->", page)) == sorted(validation.TABLES)
+    page = "<!-- table: a -->\n\n| old |\n| --- |\n\nText.\n"
+    assert validation.with_table(page, "a", "| new |\n") == page.replace("old |\n| ---", "new")
 
 
 def test_every_public_name_and_command_is_listed():
