@@ -25,6 +25,7 @@ from tests.studies import figures, thermostats
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+ONLY_PARSED = {"annual", "calibrate", "ercot.csv", "view", "federate", "--scheduler", "bench"}
 GUIDES = [page for page in PAGES if page not in ("researcher.md", "planner.md")]  # Not tutorials.
 
 
@@ -72,7 +73,7 @@ def test_commands_run_on_less_data(page, tmp_path, monkeypatch):
     """Those that need a peer, a browser or a year, and the benchmark, have tests of their own."""
     monkeypatch.chdir(tmp_path)
     for arguments in commands_in(page):
-        if {"annual", "calibrate", "view", "federate", "--scheduler", "bench"} & {*arguments}:
+        if ONLY_PARSED & {*arguments}:
             assert get_command(app).commands[arguments[0]].make_context("", arguments[1:]).params
             continue
         for name in filter(re.compile(r".*\.(csv|epw)$").match, arguments):
