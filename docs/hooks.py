@@ -33,7 +33,7 @@ def on_page_markdown(markdown, page, **_):
 
 def on_page_content(content, **_):
     def as_mathml(match):
-        display = "block" if match[1] == "div" else "inline"
-        return convert(html.unescape(match[2]), display=display)
+        latex = html.unescape(match[2])
+        return f"<p>{convert(latex, display='block')}</p>" if match[1] == "div" else convert(latex)
 
     return EQUATION.sub(as_mathml, content)

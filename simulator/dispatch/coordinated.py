@@ -139,7 +139,7 @@ class Coordinated(DispatchRule):
         """While idle, the fleets' noise goes straight to the generators, and not to one another."""
 
     def split(self, need_mw: float) -> list[float]:
-        """The band `low` is what the generators should supply."""
+        """Split the need into bands, of which `low` is what the generators should supply."""
         if self.tick % self._look_up_ticks == 0:
             for store in self._changing:
                 store.look_up(self.tick * self.tick_h)
@@ -188,7 +188,7 @@ class Coordinated(DispatchRule):
         return target_mw
 
     def repayment_mw(self) -> float:
-        """No more than the generators could take back within a lag, should the need turn."""
+        """The storage's payback, limited to what generators could ramp back within one lag."""
         payback_mwh, lag_h = (
             sum(each.payback_mwh for each in self.storage),
             max(self.lag_h, self.tick_h),
@@ -198,11 +198,11 @@ class Coordinated(DispatchRule):
 
     @property
     def feared_range_mw(self) -> float:
-        """Wind or sun may come to meet the whole demand, or fail."""
+        """The range that the need may cover, since wind or sun may meet all the demand, or none."""
         return max(self.need.highest_mw, self.grid.demand_mw)
 
     def steepest_allowed_mw(self) -> float:
-        """Repayment must not undo what the lag has gained."""
+        """The limit on generation's change in an hour, so that payback cannot steepen a ramp."""
         return min(self.need.steepest_mw, self.smoothed.steepest_mw)
 
     def lagged(self, mw: float, feared_range_mw: float) -> float:
@@ -261,12 +261,12 @@ class Coordinated(DispatchRule):
 
 
 def _settling_h(store: Storage) -> float:
-    """About the time for which it lasts at full power."""
+    """About the time for which a storage lasts at full power, in hours."""
     return max(3 * min(store.tapers_h), _SOONEST_H)
 
 
 def _generator_shares(generators: Sequence[Member]) -> list[float]:
-    """Those of the slowest band that has any share the need. The others stand by."""
+    """Each generator's share of the need. Only those of the slowest band with any take part."""
     slowest = min(each.band for each in generators)
     weights = [(each.share or 1e-9) * (each.band == slowest) for each in generators]
     return [weight / sum(weights) for weight in weights]

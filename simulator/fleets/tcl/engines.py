@@ -98,7 +98,7 @@ class Thermostats(IndividualLoads):
 
     @property
     def conditions(self) -> Conditions:
-        """Of the coming interval."""
+        """The weather and schedule of the coming interval."""
         return self._alone.conditions(self.steps_done)
 
     def make_plain(self, allowance_c: float = 0.0) -> None:
@@ -258,7 +258,7 @@ def _owners(
 
 
 class Opening(NamedTuple):
-    """One entry for each load."""
+    """The loads' state as a run begins, in arrays with an entry for each."""
 
     strain_c: Floats
     mass_c: Floats
@@ -300,7 +300,7 @@ def opening_states(cohort: "TclModel", loads: slice) -> Opening:
 
 
 def _nearest_class(alone: BaselineDensity, physics: ThermalPhysics) -> Integers:
-    """A load of its own starts as the class whose duty is most like its own."""
+    """For each load with its own parameters, the class of nearest duty, whose state it takes."""
     now = alone.conditions(0)
     duties = np.array([_duty(each, now) for each in alone.opening.classes])
     order = np.argsort(duties)

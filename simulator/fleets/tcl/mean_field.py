@@ -134,7 +134,7 @@ class Density:
 
     @property
     def conditions(self) -> Conditions:
-        """Those that were surveyed."""
+        """The conditions that were given to `survey`."""
         return self._now
 
     @property
@@ -166,7 +166,7 @@ class Density:
 
     @property
     def stoppable_power(self) -> float:
-        """Of the running loads whose `min_off` would end within the band."""
+        """The power of the running loads that could rest for `min_off` within the deadband."""
         running_kw = Traits(*self.table).rated_kw * self._now.running_power
         return float(running_kw @ self._stoppable().sum(axis=(1, 2))) / self.total_kw
 
@@ -208,7 +208,7 @@ class Density:
 
 
 class Room(NamedTuple):
-    """In shares of the fleet's nameplate."""
+    """The fleet's room to shed and absorb, in shares of its nameplate."""
 
     shed: float
     """The power of the running loads that could sit out a lockout."""
@@ -221,7 +221,7 @@ class Room(NamedTuple):
 
 
 def room_of(density: Density) -> Room:
-    """In the interval that was surveyed."""
+    """A density's `Room`, in the interval that was surveyed."""
     now, first, inside = density.conditions, density.classes[0], np.abs(density.cells.centre) < 1
     if not now.running_power:
         return Room(0.0, 0.0, 0.0, 0.0)
@@ -484,7 +484,7 @@ class ThermalMeanField:
         self._step, self.offset_c = self._step + 1, self._receiver.offset_c
 
     def autocovariance(self, lags: int) -> Floats:
-        """On the design day."""
+        """The autocovariance of one load's power at ζ = 0, in the design day's weather."""
         return _autocovariance(self._alone.design.on_design_day(), self._family.model.gamma, lags)
 
 

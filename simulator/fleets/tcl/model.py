@@ -162,7 +162,7 @@ class TclModel(LoadModel):
         return values
 
     def own_physics(self, loads: slice) -> ThermalPhysics:
-        """Of those loads, with an array for each field in which they differ."""
+        """The physics of those loads, with an array for each field in which they differ."""
         variety = self.load.variety
         return variety.physics(self.own_values(loads)) if variety else self.physics
 
@@ -272,7 +272,7 @@ class DensityCut(Cut):
         return float(interval.has_tripped.sum() / max((~interval.was_held).sum(), 1))
 
     def _advance_held(self) -> None:
-        """Through the coming interval, in which ζ cannot reach them."""
+        """Advance the tripped loads through the coming interval, in which ζ cannot reach them."""
         never = np.zeros((2, LATTICE_POINTS))
         self._held.sheets.mass_c[:] = self._free.density.sheets.mass_c
         self._held.survey(self._free.density.conditions)

@@ -18,7 +18,7 @@ from simulator.fleets.tcl.thermostat import Thermostat
 
 
 class RivalLink:
-    """As with ζ, the channel's faults befall only what is sent to the loads."""
+    """Carries a rival scheme's messages. As with ζ, only those to the loads meet faults."""
 
     def __init__(
         self, design: FleetDesign, engines: Sequence[Engine], scheme: type[Scheme]
