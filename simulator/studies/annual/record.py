@@ -24,7 +24,7 @@ from simulator.studies.inputs import Study
 _FEWEST_DAYS, _STUB_DAYS, _WHOLE_YEAR_DAYS = 3, 28, 360
 _LONG_GAP_H = 6
 _MOST_WITHOUT_WEATHER = 0.25
-_LEAST_EXPLAINED, _DAYS_TO_JUDGE, _SEASON_DAYS, _MILD_C = 0.05, 120, 15, 18
+_LEAST_EXPLAINED, _DAYS_TO_JUDGE, _SEASON_DAYS, _MILD_C = 0.05, 300, 15, 18
 
 
 @dataclass(frozen=True, eq=False)

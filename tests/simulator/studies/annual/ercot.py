@@ -52,7 +52,7 @@ def setbacks(data):
 
 def years(data):
     """From 2016 to 2020, with and without overrides."""
-    setback = PRECOOLED | {"fleets.ac.events.duration": "3h"}
+    setback = PRECOOLED | {"fleets.ac.events.duration": "5h", "fleets.ac.events.ramp_in": "2h"}
     cases = {"dispatch": DISPATCH, "set-back": setback}
     cases |= {f"{name}, overrides": changes | OVERRIDES for name, changes in cases.items()}
     show(net_load(data, 2016, 2020), cases)
@@ -72,7 +72,8 @@ def prices_of(signal):
 def battery(data):
     """What 1 MW for four hours earns in 2023."""
     signal, store = net_load(data, 2023), {"kind": "battery", "power_mw": 1, "energy_mwh": 4}
-    show(signal, {"base": {}}, prices=prices_of(signal), resources={"store": store})
+    cases = {aim: {"authority.aim": aim} for aim in ("risk", "cost")}
+    show(signal, cases, prices=prices_of(signal), resources={"store": store})
 
 
 def month(data):

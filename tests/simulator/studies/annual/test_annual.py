@@ -182,11 +182,11 @@ def temperatures(load):
         ),
         ({"weather.typical": True}, lambda w: w, "typical year"),
         ({}, lambda w: w.drop(w.index[1000:1100]), "no weather from 2021-02-11"),
-        ({}, lambda w: w + np.random.default_rng(0).normal(0, 2, 150).repeat(24), "explains only"),
+        ({}, lambda w: w + np.random.default_rng(0).normal(0, 2, 300).repeat(24), "explains only"),
     ],
 )
 def test_weather_that_is_not_the_loads_own_is_warned_of(changes, spoil, words):
-    load = spiky(150, spikes=[20])
+    load = spiky(300, spikes=[20])
     result = simulator.annual(
         battery(), changes | ONE_EVENING, signal=load, weather=spoil(temperatures(load))
     )
