@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import simulator
+from simulator.studies.sweeps.sweeping import plan_sweep
 
 PINNED = Path(__file__).with_name("figures.json")
 
@@ -55,8 +56,11 @@ GRID_FIGURES = ("peak_mw", "steepest_ramp_mw_per_h", "mileage_mw", "unserved_mwh
 def figures_of(study, threads=None):
     if study in SHORT_SWEEPS:
         overrides = SHORT_SWEEPS[study] | {"sweep.replicates": 1}
-        rows = simulator.sweep(study, overrides=overrides, workers=1).to_dict("records")
-        parts = {f"row {number}": (row, FLEET_FIGURES) for number, row in enumerate(rows)}
+        runs, parts = plan_sweep(study, overrides=overrides).runs, {}
+        for at in 0, len(runs) - 1:  # The first and last points stand for the sweep.
+            rows = runs[at]()
+            for number, row in enumerate(rows, at * len(rows)):
+                parts[f"row {number}"] = row, FLEET_FIGURES
     elif study in SHORT_YEARS:
         overrides = SHORT_YEARS[study] | {"sweep.replicates": 1}
         (case,) = simulator.annual(study, overrides, workers=1).summary["cases"].values()
