@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import clarabel
 import numpy as np
+import scipy  # Its modules load on first use, so a scenario's errors come at once.
 from numpy.typing import NDArray
-from scipy import sparse
 
 from controllers.arrays import Floats
 
@@ -95,7 +95,7 @@ class Program:
     def minimize(self) -> Floats | None:
         """The variables at the least cost; None if the solver fails."""
         values, rows, columns, aims = self._squares.entries()
-        squares = sparse.csc_matrix((values, (rows, columns)), (aims.size, self._size))
+        squares = scipy.sparse.csc_matrix((values, (rows, columns)), (aims.size, self._size))
         linear = -2.0 * np.bincount(columns, values * aims[rows], self._size)
         for price, variables in self._prices:
             linear[variables] += price
@@ -111,9 +111,9 @@ class Program:
         settings.iterative_refinement_enable = False  # It doubles the time, for digits we drop.
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-7
         solution = clarabel.DefaultSolver(
-            sparse.triu(2 * (squares.T @ squares), format="csc"),
+            scipy.sparse.triu(2 * (squares.T @ squares), format="csc"),
             linear,
-            sparse.csc_matrix((values, (rows, columns)), (limits.size, self._size)),
+            scipy.sparse.csc_matrix((values, (rows, columns)), (limits.size, self._size)),
             limits,
             [clarabel.ZeroConeT(self._equal.size), clarabel.NonnegativeConeT(self._at_most.size)],
             settings,

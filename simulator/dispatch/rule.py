@@ -7,9 +7,9 @@ loads would have drawn if left alone.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Protocol, Self
+from datetime import timedelta
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
-import pandas as pd
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from controllers.adequacy import AvailableCapacity
@@ -17,6 +17,9 @@ from controllers.bands import BandFilters
 from controllers.dispatch.battery import VirtualBattery
 from simulator.common.arrays import Floats
 from simulator.common.fields import DAY_S, AnyCase, Number, Seconds, Table, Whole
+
+if TYPE_CHECKING:
+    import pandas as pd  # Slow to import, and a scenario's errors should come at once.
 
 LOW_BAND = "low"
 COST_AIMS = ("risk", "cost", "carbon")
@@ -136,7 +139,7 @@ class Member(NamedTuple):
 class KnownGrid:
     """What the authority knows before the run."""
 
-    start: pd.Timestamp
+    start: "pd.Timestamp"
     """In the signal's own time zone."""
     tick_s: float
     ticks: int
@@ -191,9 +194,9 @@ class Measurements(NamedTuple):
     `responding` or `opt_out_per_c_hour`."""
 
     @property
-    def time(self) -> pd.Timestamp:
+    def time(self) -> "pd.Timestamp":
         """The start of the tick, in the signal's own time zone."""
-        return self.grid.start + pd.Timedelta(seconds=self.tick * self.grid.tick_s)
+        return self.grid.start + timedelta(seconds=self.tick * self.grid.tick_s)
 
 
 class DispatchRule:

@@ -69,7 +69,7 @@ class IdealThermostats:
         strain_c, strains_c = np.zeros(self._inertia.size), np.empty(kept.shape)
         moves_c = np.diff(setpoints_c, prepend=setpoints_c[0])
         # After a move of under half the deadband, most loads are still in it and go on cycling.
-        moves_c[np.abs(moves_c) < self._load.edge_c.mean()] = 0
+        moves_c[np.abs(moves_c) < np.mean(self._load.edge_c)] = 0
         for row, moved_c in enumerate(moves_c.tolist()):
             left_c = kept[row] * (strain_c - moved_c)
             strain_c = np.minimum(np.maximum(left_c + running_c[row], 0), left_c + resting_c[row])
