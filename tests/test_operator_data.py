@@ -122,6 +122,7 @@ def loads_out_of_bounds(summary):
     return sum(fleet["loads_out_of_bounds"] for fleet in summary["fleets"].values())
 
 
+@pytest.mark.slow
 def test_coordinated_loads_better_every_figure_of_bpas_week(operator_data):
     summary = simulator.run("wind_full", signal=operator_data / WEEK).summary
     most = {"left_over_rms_mw": 0.2, "unserved_mwh": 0.5, "curtailed_mwh": 0.2}
@@ -148,6 +149,7 @@ def test_a_fair_bare_grid_asks_the_peaker_in_the_pools_place(operator_data):
     ("file", "foresight", "least_cut"),
     [("caiso/netdemand_20190310.csv", "noisy", 0.28), (HOT_DAY, "forecast", 0.45)],
 )
+@pytest.mark.slow
 def test_a_plan_eases_the_ducks_ramp(operator_data, file, foresight, least_cut):
     summary = simulator.run(
         "duck_curve", {"fleets.*.simulated": 10_000}, signal=operator_data / file
@@ -184,6 +186,7 @@ def test_homes_lower_a_real_hot_days_peak_and_ramp(operator_data):
         ("other/smard_2024.csv", "2024-05-12"),
     ],
 )
+@pytest.mark.slow
 def test_the_duck_curve_runs_on_other_days(operator_data, file, day):
     overrides = {"signal.date": day, "fleets.*.simulated": 2000}
     result = simulator.run("duck_curve", overrides, signal=operator_data / file)
@@ -193,6 +196,7 @@ def test_the_duck_curve_runs_on_other_days(operator_data, file, day):
     assert np.isfinite(result.timeseries["power_mw"]).all()
 
 
+@pytest.mark.slow
 def test_a_learnt_baseline_scores_on_a_hot_day_of_regd_though_the_model_is_wrong(operator_data):
     homes = {"resistance_c_per_kw": [1.5, 2.5], "capacitance_kwh_per_c": [1.5, 2.5]}
     believed = {"resistance_c_per_kw": [1.725, 2.875], "capacitance_kwh_per_c": [1.275, 2.125]}
@@ -263,6 +267,7 @@ def peak_cut_on_ercot(study, path, day, overrides):
     return summary["grid_without_loads"]["peak_mw"] - summary["grid"]["peak_mw"], summary["fleets"]
 
 
+@pytest.mark.slow
 def test_dispatch_beats_the_best_setback_that_starts_everywhere_at_once(operator_data):
     day = "programmes", operator_data / "years/ercot/ercot_2016_2020.csv", "2019-08-13"
     homes = {
@@ -278,6 +283,7 @@ def test_dispatch_beats_the_best_setback_that_starts_everywhere_at_once(operator
     assert fleets["ac"]["switches_per_day"] < 1.5 * fleets["ac"]["switches_per_day_plain"]
 
 
+@pytest.mark.slow
 def test_homes_lower_a_real_cold_mornings_peak(operator_data):
     path = operator_data / "years/ercot/ercot_2021_2024.csv"
     cut_mw, _ = peak_cut_on_ercot("cold_snap", path, "2024-01-16", {"fleets.*.simulated": 2000})

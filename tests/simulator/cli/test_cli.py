@@ -68,8 +68,8 @@ def test_capacity_states_the_battery(command):
     printed = command(
         "capacity", "wind_pools", *SMALL[:2], "--set", "fleets.pools.engine=mean_field"
     )
-    assert "As a battery" in printed.out
-    assert "BOUNDS WERE NOT CHECKED" in printed.out
+    assert "amount to a battery" in " ".join(printed.out.split())
+    assert "BOUNDS WERE NOT CHECKED" in printed.err
 
 
 def test_figures_draws_all_nine(command):
@@ -94,9 +94,9 @@ def test_help_loads_no_heavy_library():
 
 
 def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):
-    monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
     from controllers.compiling import kernel
 
+    monkeypatch.setattr("os.access", lambda *_: False)
     assert kernel(lambda value: 2 * value)(21) == 42
 
 

@@ -57,14 +57,16 @@ def test_a_second_ctrl_c_stops_at_once_and_the_broken_step_is_explained():
 def test_loads_left_alone_that_were_interrupted_start_again(monkeypatch, threads):
     """The interruption comes once a stretch of steps has been taken, and before it is counted."""
     scenario = thermostats("3h", count=20_000, setpoint_c=[19, 23], classes=2)
-    expected, keep, calls = simulator.run(scenario), CompiledThermostats._keep, itertools.count()
+    expected, calls = simulator.run(scenario), itertools.count()
+    advance_alone = CompiledThermostats.advance_alone
 
-    def keep_or_stop(engine, units):
-        if next(calls) == 11:
+    def advance_and_stop(engine, steps):
+        powers = advance_alone(engine, steps)
+        if next(calls) == 1:
             raise KeyboardInterrupt
-        keep(engine, units)
+        return powers
 
-    monkeypatch.setattr(CompiledThermostats, "_keep", keep_or_stop)
+    monkeypatch.setattr(CompiledThermostats, "advance_alone", advance_and_stop)
     simulation = simulator.start(scenario, threads=threads)
     with pytest.raises(KeyboardInterrupt):
         simulation.finish()

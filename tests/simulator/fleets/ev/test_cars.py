@@ -168,7 +168,7 @@ def test_the_fleet_can_follow_its_batterys_limits_through_an_evening():
 
 
 def test_the_batterys_limits_are_those_of_a_commuter(commuters):
-    battery = some_cars(charger_kw=4, sessions_file=commuters).mean_field().battery()
+    battery = some_cars(charger_kw=4, sessions_file=commuters).battery((0, 0))
     evening, night, noon = (battery.at(np.array([hour])) for hour in (19.0, 24.0, 36.0))
     assert (evening.shed, evening.absorb) == pytest.approx((1, 0), abs=1e-9)
     assert (night.shed, night.absorb) == pytest.approx((0, 1), abs=1e-9)

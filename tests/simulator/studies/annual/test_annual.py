@@ -257,7 +257,7 @@ def test_at_flat_prices_a_fleet_is_credited_only_with_the_energy_that_it_saved()
     ("year", "risk", "expected_mw"),
     [
         (2019, (68_134, 69_327.7, 2223.6), (294.6, 890.5)),
-        (2023, (70_429, 71_443.2, 2516.8), (427.7, 847.1)),
+        pytest.param(2023, (70_429, 71_443.2, 2516.8), (427.7, 847.1), marks=pytest.mark.slow),
     ],
 )
 def test_batteries_on_ercot_have_the_elcc_of_an_independent_program(
@@ -273,6 +273,7 @@ def test_batteries_on_ercot_have_the_elcc_of_an_independent_program(
     assert years["battery_mw"][1] == pytest.approx(1000, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("jobs_done")
 def test_a_battery_on_the_ieee_test_system(operator_data):
     folder = operator_data / "years" / "rts79"
