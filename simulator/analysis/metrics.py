@@ -424,7 +424,7 @@ def _paired(one: "pd.Series[float]", other: "pd.Series[float]") -> tuple[float, 
     """Student's interval, on the replicates that both sides finished."""
     if (gaps := (one - other).dropna()).size < 2:
         return None
-    return gaps.mean(), _t_quantile(gaps.size - 1) * gaps.std() / math.sqrt(gaps.size)
+    return gaps.mean(), t_quantile(gaps.size - 1) * gaps.std() / math.sqrt(gaps.size)
 
 
 def _unpaired(one: "pd.Series[float]", other: "pd.Series[float]") -> tuple[float, float] | None:
@@ -433,11 +433,12 @@ def _unpaired(one: "pd.Series[float]", other: "pd.Series[float]") -> tuple[float
         return None
     own, others = (side.std() ** 2 / side.size for side in (one, other))
     spread = own**2 / (one.size - 1) + others**2 / (other.size - 1)
-    margin = _t_quantile((own + others) ** 2 / spread) * math.sqrt(own + others) if spread else 0.0
+    margin = t_quantile((own + others) ** 2 / spread) * math.sqrt(own + others) if spread else 0.0
     return one.mean() - other.mean(), margin
 
 
-def _t_quantile(freedom: float) -> float:
+def t_quantile(freedom: float) -> float:
+    """The standard errors in half a confidence interval, by Student's t distribution."""
     return float(stdtrit(freedom, (1 + CONFIDENCE) / 2))
 
 

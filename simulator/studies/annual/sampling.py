@@ -8,11 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
 
+from simulator.analysis.metrics import t_quantile
 from simulator.common.arrays import Floats, Integers
-
-CONFIDENCE = 0.95
 
 _PER_STRATUM = 2  # The fewest from which a stratum's variance can be estimated.
 _PROMISE_FLOOR = 0.25  # Of the mean, so that no day is all but unreachable if the proxy is poor.
@@ -66,8 +64,7 @@ class Estimate:
     @property
     def margin(self) -> float:
         """Half of the confidence interval."""
-        quantile = stdtrit(min(self.freedom, 1e6), (1 + CONFIDENCE) / 2)
-        return float(quantile * math.sqrt(self.variance))
+        return t_quantile(min(self.freedom, 1e6)) * math.sqrt(self.variance)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -133,7 +134,7 @@ class AnnualPlan:
     """Of each point. Points that have the same inputs share one."""
     replicates: int
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """Changes with anything that could change the result."""
         each = [
@@ -169,7 +170,7 @@ def plan_annual(
         scenario = scenario_at({})
     except InputError:  # It is whole only with the swept keys.
         scenario = points[0].study.scenario
-    if sweep.over or sweep.cases:  # Or one case's defaults would be saved for all.
+    if sweep.over or sweep.cases:
         scenario = scenario.model_copy(update={"sweep": sweep})
     else:
         scenario = scenario.model_copy(update={"sweep": Sweep(replicates=sweep.replicates)})
