@@ -179,6 +179,8 @@ def synthetic_signal(settings: SignalSettings) -> Signal:
     start, samples = _span(settings, recipe)
     noise = _noise(settings, samples, recipe.step_s)
     values, forecast = recipe.make(recipe.step_s * np.arange(samples, dtype=float), noise, settings)
+    if settings.forecast_column == "none":
+        forecast = None
     likeness = recipe.likeness.format(settings.season)
     return Signal(
         kind=settings.kind,

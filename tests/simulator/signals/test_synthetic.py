@@ -59,3 +59,13 @@ def test_a_summer_day_peaks_higher_than_a_spring_one_and_in_july():
 def test_net_load_peaks_in_the_evening_whenever_it_starts():
     signal = load_signal(SignalSettings(kind="net_load", start="12:00", time_zone="US/Pacific"))
     assert signal.times[signal.values.argmax()].tz_convert("US/Pacific").hour in (19, 20, 21)
+
+
+def test_a_synthetic_signal_can_be_asked_for_no_forecast():
+    usual, without = (
+        load_signal(SignalSettings(kind="net_load", forecast_column=each))
+        for each in (None, "none")
+    )
+    assert usual.forecast is not None
+    assert (without.forecast, without.forecast_column) == (None, None)
+    np.testing.assert_array_equal(without.values, usual.values)
