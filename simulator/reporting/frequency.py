@@ -38,7 +38,7 @@ def frequency_notices(data: RunData) -> Iterator[str]:
     yield from _dangers(bare, " without flexible loads", nominal_hz)
     if (tick_s := summary["tick_s"]) > _LONGEST_FAIR_TICK_S:
         yield (
-            f"Frequency is computed on ticks of {duration(tick_s)}, which understates its swings. "
+            f"Frequency is computed on ticks of {duration(tick_s)}, which can hide its swings. "
             'Set frequency.tick = "1s".'
         )
     if summary["signal"]["kind"] != "outage":

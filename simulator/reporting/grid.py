@@ -107,6 +107,8 @@ def _verdict(data: RunData, leading: Sequence[Effect]) -> tuple[str, list[Effect
     worse = [each for each in leading if each.is_worse]
     # Where the loads were dispatched for an aim, a rise in these is the price of reaching it.
     prices = {MILEAGE, COST, CARBON} - {leading[0].key} if better and not data.follows_bands else ()
+    if leading[0].key == PEAK and leading[0].is_better and _aim(data) == "peak":
+        prices = {*prices, RAMP}
     if harms := [each for each in worse if each.key not in prices]:
         though = f", though they {_did(better[:1])}" if better else ""
         told = [each for each in harms if each.key != IMBALANCE] or harms
@@ -124,8 +126,14 @@ def _verdict(data: RunData, leading: Sequence[Effect]) -> tuple[str, list[Effect
     if leading[0] in missed:
         task = f"{'lift' if missed[0].key == NADIR else 'cut'} {_name(missed[0])}"
         return f"The loads did not {task}, though they {_did(better[:2])}{but}.", missed, False
-    did = f"{_did(better[:1])}, though not {_name(missed[0])}" if missed else _did(better[:2])
+    unmoved = [each for each in missed if not each.is_worse]
+    did = f"{_did(better[:1])}, though not {_name(unmoved[0])}" if unmoved else _did(better[:2])
     return f"The loads {did}{but}.", missed, True
+
+
+def _aim(data: RunData) -> str | None:
+    """What the plan was to lower, if there was a plan."""
+    return data.scenario["authority"].get("aim") if "plans" in data.dispatch else None
 
 
 def _did(changed: Sequence[Effect]) -> str:
@@ -254,9 +262,9 @@ def _cause(data: RunData, failed: Sequence[Effect]) -> str:
     peak_s = data.balance["generation_needed_mw"].argmax() * summary["tick_s"]
     if first.key == PEAK and peak_s < HOUR_S / 2:
         return "The peak comes as the run begins, before the loads can act."
-    if "plans" not in summary["authority"]:
+    if not (aim := _aim(data)):
         return f"The authority made no plan{try_a_plan}."
-    if (aim := data.scenario["authority"].get("aim")) not in ("both", _AIMS[first.key]):
+    if aim not in ("both", _AIMS[first.key]):
         return f"The plan's aim was the {aim}, not {_name(first)}."
     return ""
 

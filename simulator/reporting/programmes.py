@@ -20,7 +20,7 @@ from simulator.results.data import FleetSummary, SweepData
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_HOURLY = "event_kw."
+_HOURLY, _LOADING = "event_kw.", "feeder.transformer_loading"
 _MOST_SCHEMES, _MOST_HOURS = 7, 4
 _SIZE = (8.0, 4.2)
 _TIMED_BY = {
@@ -112,6 +112,9 @@ def opening(data: SweepData) -> list[str | TextTable]:
     headline = f"The largest cut in the peak is {best}. The next is {second}."
     if schemes["cut_mw"].max() <= 0:
         headline = "No scheme lowered the peak."
+    if _LOADING in schemes and len(loading := schemes[_LOADING].dropna().sort_values()):
+        least, most = (f"{percent(loading.iloc[at])} under “{loading.index[at]}”" for at in (0, -1))
+        headline = f"The transformer's peak loading runs from {least} to {most}. {headline}"
     rows = [[label, *cells] for label, cells in _figures(schemes)]
     return [headline, TextTable("", ["", *schemes.index], rows, _TERMS)]
 
@@ -120,6 +123,8 @@ def _figures(schemes: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
     def row(values: pd.Series[float], text: Callable[[float], str] = _two_digits) -> list[str]:
         return [UNDEFINED if pd.isna(value) else text(value) for value in values]
 
+    if _LOADING in schemes:
+        yield "Transformer's peak", row(schemes[_LOADING], percent)
     yield "Cut in the peak (MW)", row(schemes["cut_mw"], number)
     minutes = (60 * schemes["start_h"]).round()
     yield "Event starts", row(minutes, lambda at: f"{at // 60:02.0f}:{at % 60:02.0f}")

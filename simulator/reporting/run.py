@@ -33,6 +33,7 @@ from simulator.reporting.inputs import (
 from simulator.reporting.owners import broken_bounds, fleet_names, fleet_rows, owners_table
 from simulator.reporting.page import Answer, Finding, Picture, Section, TextTable, page_files
 from simulator.reporting.peak import peak_tables
+from simulator.reporting.programmes import has_programme
 from simulator.reporting.tracking import (
     LEAKY_CHAIN,
     fleet_findings,
@@ -196,7 +197,7 @@ def _faults(data: RunData) -> Iterator[str]:
 
 def _forecast(data: RunData) -> str:
     summary, signal, has_plan = data.summary, data.summary["signal"], "plans" in data.dispatch
-    column, text = signal["forecast_column"] or "", ""
+    column, text, fleets = signal["forecast_column"] or "", "", summary["fleets"].values()
     if summary["foresight"] == "forecast":
         text = f"The authority read the forecast “{column}”."
         if not (signal["synthetic"] or _DAY_AHEAD.search(column)):
@@ -206,7 +207,7 @@ def _forecast(data: RunData) -> str:
         text = f"The forecast is synthetic: the true need, with a random error of {error}."
     elif summary["foresight"] == "none" and has_plan:
         text = "The plan had no forecast, and expected persistence."
-    if has_plan and summary.get("weather"):
+    if has_plan and summary.get("weather") and not all(map(has_programme, fleets)):
         text += " The plan knew the fleets' limits ahead, from the true weather."
     return text.strip()
 
@@ -215,7 +216,7 @@ def _stand_ins(data: RunData) -> Iterator[str]:
     summary, fleets = data.summary, data.summary["fleets"]
     if not has_grid(data) and not data.follows_bands:
         yield grid_findings(data)[0][1]
-    if which := _which(data, lambda fleet: fleet.get("baseline") == "learnt"):
+    if which := _which(data, lambda f: f.get("baseline") == "learnt" and not has_programme(f)):
         yield (
             f"The baseline of the {which} is learnt, which can hide a failure to deliver, so "
             "deliveries count from the same loads uncontrolled."

@@ -37,6 +37,7 @@ SWEEP_SIZE = (7.6, 3.8)
 
 _MOST_LINES, _MOST_COLUMNS, _MOST_ROWS, _MOST_SIGNALS = 3, 4, 500, 3
 _MOST_SERIES, _MOST_SERIES_WITH_BASELINES, _MOST_TICKS, _LOGARITHMIC_SPAN = 14, 4, 8, 5
+_GROUP_WIDTH = 0.5  # Of the distance between two names on an axis.
 _CUTS = {
     "peak_mw": "peak_cut_mw",
     "steepest_ramp_mw_per_h": "ramp_cut_mw_per_h",
@@ -323,13 +324,21 @@ def plot_sweep(ax: Axes, data: SweepData, column: str, metric: Metric | None = N
     for index, (names, rows) in enumerate(series):
         name = ", ".join(map(cell, names[is_of_the_run(column) :]))
         label = style.literal(name or "controlled") if len(series) <= _MOST_SERIES else None
-        means, line = rows.groupby("x")[column].mean(), "-" if index < len(style.COLOURS) else "--"
-        ax.plot(rows["x"], rows[column], ".", color=style.colour(index), alpha=0.55)
-        ax.plot(means.index, means, line, color=style.colour(index), label=label)
+        colour, is_repeat = style.colour(index), index >= len(style.COLOURS)
+        # Names have no values between them, so they get marks side by side, and no line.
+        line, bare_line = (
+            ("--" if is_repeat else "-", ":") if is_numeric else ("os"[is_repeat], "x")
+        )
+        aside = 0 if is_numeric else _GROUP_WIDTH * ((index + 0.5) / len(series) - 0.5)
+        means = rows.groupby("x")[column].mean()
+        ax.plot(rows["x"] + aside, rows[column], ".", color=colour, alpha=0.55)
+        ax.plot(means.index + aside, means, line, color=colour, label=label)
         if _uncontrolled(column) in rows and len(series) <= _MOST_SERIES_WITH_BASELINES:
             bare = rows.groupby("x")[_uncontrolled(column)].mean()
             label = f"{label}, uncontrolled" if name else "uncontrolled"
-            ax.plot(bare.index, bare, ":", color=style.colour(index), label=label)
+            ax.plot(bare.index + aside, bare, bare_line, color=colour, label=label)
+    if not is_numeric:
+        ax.set_xlim(-0.5, len(labels) - 0.5)
     if column == "mean_field_gap" and len(series) == len(data.summary["slopes"]) == 1:
         fit, sizes = data.summary["slopes"][0], table.groupby("x")["simulated"].mean()
         fitted, label = fit["gap_at_one_load"] * sizes ** fit["slope"], f"slope {fit['slope']:.3f}"

@@ -6,7 +6,7 @@ import pytest
 import simulator
 from simulator.analysis.metrics import effects
 from simulator.reporting.run import answer_of, findings
-from tests.studies import figures, pools, series
+from tests.studies import figures, pools, series, thermostats
 
 HOURS = np.arange(144) / 6
 EVENING_PEAK = 3000 + 500 * np.exp(-(((HOURS - 18) / 2) ** 2))
@@ -95,3 +95,55 @@ def test_loads_whose_limits_are_not_known_are_never_said_to_be_unable_to_help():
     result = simulator.run(study, signal=series(EVENING_PEAK[84:], "10min", "net load (MW)"))
     assert not answer_of(result).is_good
     assert "could not" not in said(result)
+
+
+def test_a_finer_tick_shows_the_swings_of_frequency_that_a_coarse_one_hid():
+    """Over a coarse tick, the generator seems to meet each step of the need at once."""
+    study = GRID | {"bands": {"periods": {}}, "frequency": {"base_mw": 50_000}, "fleets": {}}
+    study["resources"] = {"plant": {"kind": "generator", "ramp_mw_per_min": 20}}
+    signal = series(EVENING_PEAK[90:102], "10min", "net load (MW)")
+    coarse, fine = (
+        simulator.run(study, change, signal=signal) for change in ({}, {"frequency.tick": "1s"})
+    )
+    assert 'Set frequency.tick = "1s"' in said(coarse)
+    assert "hide its swings" not in said(fine)
+    assert fine.summary["grid"]["nadir_hz"] < coarse.summary["grid"]["nadir_hz"] - 0.001
+
+
+def test_real_temperatures_store_less_than_the_leaky_chain():
+    def shedding(model):
+        fleet = {"model": model, "engine": "mean_field", "feedback": "none", "peak_share": 0}
+        fleet["pin"] = {"zeta": "min", "duration": "2h"}
+        result = simulator.run(thermostats(**fleet), {"signal.duration": "2h"})
+        return said(result), -result.timeseries["deviation_mw"].sum()
+
+    (warned, by_chain), (mended, by_physics) = map(shedding, ("chain", "physical"))
+    assert 'model = "physical"' in warned
+    assert "lose heat" not in mended
+    assert by_chain > 2 * by_physics > 0
+
+
+def test_the_inverse_law_lifts_the_limit_that_a_linear_law_sets():
+    def absorbing(law):
+        fleet = {"load": "water_heater", "engine": "mean_field", "broadcast": "1min"}
+        simulation = simulator.start(thermostats(**fleet, feedback=law))
+        for _ in range(10):
+            simulation.step(reference_mw=8.0)
+        return simulation.result()
+
+    linear, inverse = map(absorbing, ("two_dof", "inverse"))
+    assert 'feedback = "inverse" lifts it' in said(linear)
+    assert inverse.timeseries["deviation_mw"].sum() > 1.2 * linear.timeseries["deviation_mw"].sum()
+
+
+def test_simulating_every_load_settles_a_rise_that_the_sample_could_explain():
+    signal = series(EVENING_PEAK, "10min", "net load (MW)")
+    fleet = GRID["fleets"]["pools"] | GUARDED | {"count": 50_000}
+    settings = {"authority.dispatch": "planned", "fleets.pools": fleet}
+    few, every = (
+        simulator.run(GRID, settings | {"fleets.pools.simulated": simulated}, signal=signal)
+        for simulated in (500, 50_000)
+    )
+    assert "Set simulated to count" in said(few)
+    assert "Set simulated to count" not in said(every)
+    assert every.summary["grid"]["unserved_mwh"] < few.summary["grid"]["unserved_mwh"] / 3

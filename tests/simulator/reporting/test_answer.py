@@ -122,6 +122,16 @@ def test_a_peak_or_ramp_that_was_not_cut_is_told_and_the_aim_blamed_only_if_it_w
     assert (f"aim was the {aim}" in " ".join(answer.lines())) == (aim != unmoved)
 
 
+@pytest.mark.parametrize("aim", ["peak", "both"])
+def test_a_steeper_ramp_is_a_price_of_the_peak_only_where_that_was_the_one_aim(helped, aim):
+    key = "steepest_ramp_mw_per_h"
+    result = edited(helped, grid={key: 1.1 * helped.summary["grid_without_loads"][key]})
+    scenario = result.scenario | {"authority": result.scenario["authority"] | {"aim": aim}}
+    answer = answer_of(replace(result, scenario=scenario))
+    assert answer.is_good == (aim == "peak")
+    assert "raised the steepest one-hour ramp by 10%" in answer.headline
+
+
 def test_perfect_foresight_outlasts_lesser_notes(helped):
     fleet = helped.summary["fleets"]["pools"] | {"believed": [f"key{n}" for n in range(499)]}
     text = repr(edited(helped, fleets={"pools": fleet}))
