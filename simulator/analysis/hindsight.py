@@ -17,6 +17,7 @@ from simulator.scenario.grid_tables import Battery
 
 # A finer signal is averaged, until it has this few steps or they are this long.
 _FEW_STEPS, _LONG_STEP_S = 1000, 300
+_TOLERANCE = 1e-5  # Of the linear programs, as a share of the need's range.
 _BOUNDED = {
     "steepest_ramp_mw_per_h": "ramp",
     "peak_mw": "peak",
@@ -40,9 +41,14 @@ def in_hindsight(
             return cast(float | None, grid[key])
         if key == "curtailed_mwh" and not record.spillable.any():
             return 0.0
-        found = least(_BOUNDED[key], record, batteries)
-        # The solver's tolerance can take it past zero, or past a run that is itself the best.
-        return found and min(found if key == "peak_mw" else max(found, 0), grid[key])
+        if (found := least(_BOUNDED[key], record, batteries)) is None:
+            return None
+        # A run may be the best itself, but for the solver's tolerance. And it may curtail less
+        # than the bound, by leaving a surplus.
+        is_reached = 0 < found - grid[key] < _TOLERANCE * np.ptp(record.need)
+        if is_reached or key == "curtailed_mwh":
+            found = min(found, grid[key])
+        return found if key == "peak_mw" else max(found, 0)
 
     def equivalent_battery() -> dict[str, float] | None:
         tables = model.setup.scenario.resources

@@ -13,6 +13,7 @@ from simulator.dispatch.coordinated import PowerHistory
 from simulator.dispatch.rule import KnownGrid
 
 _HOURLY_CORRELATION = 0.95  # Of the errors of ERCOT's day-ahead load forecast, 2016–20 (EIA-930).
+_TREND_CORRELATION = 0.3  # Of those errors' hourly changes, from one to the next, in summer.
 _NOISE_STREAM = 0x464F52  # Keeps the forecast's draws apart from others of the same seed.
 # Our assumptions.
 _SEAM_FADES_S = 3 * HOUR_S
@@ -55,6 +56,9 @@ class Forecast(Protocol):
     def ahead(self, ticks: Integers) -> Floats:
         """What it expects at these ticks, the first of which is now."""
 
+    def as_measured(self, ticks: Integers) -> Floats:
+        """The same, with the jumps of a signal that is held between its samples."""
+
 
 class DeclaredForecast:
     """The signal's own forecast, a noisy one, or perfect foresight.
@@ -89,6 +93,9 @@ class DeclaredForecast:
     def ahead(self, ticks: Integers) -> Floats:
         return np.asarray(self._ahead_mw.take(ticks, mode="clip"))
 
+    def as_measured(self, ticks: Integers) -> Floats:
+        return np.asarray(self._measured_mw.take(ticks, mode="clip"))
+
 
 def _continued(values_mw: Floats, grid: KnownGrid) -> Floats:
     """Past the record's end, net load repeats its last day, joined on without a jump."""
@@ -115,6 +122,8 @@ class Persistence:
     def ahead(self, ticks: Integers) -> Floats:
         earlier = np.clip(ticks - self._day, 0, ticks[0]) if self._day else np.zeros_like(ticks)
         return np.asarray(self._seen_mw[earlier])
+
+    as_measured = ahead
 
 
 class ForecastErrors:
@@ -160,6 +169,11 @@ class ForecastErrors:
         """
         learnt_h = clip(2 * self._squares / (self._squared_rises or 1e-9), *_MEMORY_H)
         return np.asarray(self.now_mw * np.exp(-times_h / (self._memory_h or learnt_h)))
+
+    def trend_mw(self, lead_h: float) -> float:
+        """How much further the error is expected to move, if its hourly changes are an AR(1)."""
+        kept = _TREND_CORRELATION
+        return float(self._history.rise_mw * kept * (1 - kept**lead_h) / (1 - kept))
 
 
 class PeakGuard:

@@ -27,7 +27,8 @@ _PAST_THE_END_S = 6 * HOUR_S
 # a peak. A plan that ignored the peak would spend early, and leave nothing for a forecast's error.
 _PRICES = {"ramp": (4.0, 2.0), "peak": (0.0, 4.0), "both": (1.0, 4.0)}
 _RIVAL_PEAK_ERRORS = 2.0  # A peak that is forecast so near the highest may be the highest.
-_HEDGE_ERRORS, _MOST_HEDGED = 0.9, 0.5  # In hourly errors, and as a share of the planned cut.
+_HEDGE_ERRORS, _MOST_HEDGED = 0.7, 0.5  # In hourly errors, and as a share of the planned cut.
+_SLEW_SHARE = 0.1  # Of the power that a fleet can shed, what it can add at one broadcast.
 _IDLE_SHARE = 0.02  # Of the power that the storage could shed.
 
 
@@ -75,6 +76,8 @@ class Planned(Coordinated):
         self._peak_so_far_mw, self._steepest_foreseen_mw = self.floor_mw, 0.0
         self._level_mw, self._sheds_to_level = math.inf, False
         """The most that generators are to supply, and whether the next relief serves only that."""
+        self._head_start_mw = np.zeros(self._replan)
+        """For each tick until the next plan: how far below that level they are to be."""
 
     def target_mw(self, need_mw: float) -> float:
         forecast, since = self._forecast, self.tick % self._replan
@@ -93,7 +96,7 @@ class Planned(Coordinated):
             self._follow(self._schedule[since])
             relief_mw = sum(self.planned_mw.values())
             relief_mw = min(relief_mw, 0) if self._sheds_to_level else relief_mw
-            target_mw = min(need_mw - relief_mw, self._level_mw)
+            target_mw = min(need_mw - relief_mw, self._level_mw - self._head_start_mw.item(since))
             at_work_mw = sum(map(abs, self.planned_mw.values())) + abs(need_mw - target_mw)
             self.is_idle = at_work_mw < _IDLE_SHARE * sum(each.shed_mw for each in self.storage)
         return self._guard.limit(target_mw, self.tick, need_mw) if self._guard else target_mw
@@ -206,7 +209,9 @@ class Planned(Coordinated):
             return None
         hour_before_mw = np.interp(knots - self._hour * self._step, knots, need_mw)
         self._steepest_foreseen_mw = float(np.abs(need_mw - hour_before_mw).max())
-        self._choose_level(times_h, need_mw, powers_mw)
+        if not self._smooths:
+            self._choose_level(times_h, need_mw, powers_mw)
+            self._head_start_mw = self._head_start()
         powers_mw = np.column_stack([list(self.planned_mw.values()), powers_mw])
         rows_mw = [need_mw - errors_mw - powers_mw.sum(axis=0), *powers_mw]
         return np.array([np.interp(np.arange(self._replan + 1), knots, row) for row in rows_mw])
@@ -234,10 +239,21 @@ class Planned(Coordinated):
         generation_mw = need_mw[1:] - powers_mw.sum(axis=0)
         level_mw = max(float(generation_mw.max()), self._peak_so_far_mw)
         self._sheds_to_level = level_mw - generation_mw[0] < 0.01 * np.abs(powers_mw).max()
-        hedge_mw = _HEDGE_ERRORS * self._errors.rms_per_h_mw * math.sqrt(times_h[need_mw.argmax()])
-        hedge_mw = clip(hedge_mw, 0, _MOST_HEDGED * max(float(need_mw.max()) - level_mw, 0))
-        level_mw -= hedge_mw * (self.grid.foresight != "perfect")
+        if self.grid.foresight != "perfect":
+            lead_h, cut_mw = times_h.item(need_mw.argmax()), max(need_mw.max() - level_mw, 0)
+            hedge_mw = _HEDGE_ERRORS * self._errors.rms_per_h_mw * min(lead_h, _FINE_HOURS)
+            level_mw -= clip(hedge_mw - self._errors.trend_mw(lead_h), 0, _MOST_HEDGED * cut_mw)
         self._level_mw = max(level_mw, self._peak_so_far_mw)
+
+    def _head_start(self) -> Floats:
+        """Fleets take a few broadcasts to move, so they begin before the need jumps."""
+        slew_mw = sum(
+            each.shed_mw * (_SLEW_SHARE / each.period if each.battery.has_owners else 1)
+            for each in self.storage
+        )
+        ticks = np.arange(self._replan + self._step)
+        unmet_mw = self._forecast.as_measured(self.tick + ticks) - slew_mw * ticks
+        return np.asarray(np.maximum.accumulate(unmet_mw[::-1])[::-1] - unmet_mw)
 
     def _expected_errors_mw(self, times_h: Floats) -> Floats:
         """The part of the forecast's error that generators will follow."""

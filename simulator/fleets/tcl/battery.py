@@ -19,7 +19,8 @@ from simulator.signals.weather import WARM_UP_S
 
 # Our assumptions, all.
 _FINE_STEP_H, _LONGEST_FINE_S = 0.25, 14 * DAY_S
-_USABLE_POWER = 0.7  # Near all off or all on, ζ has no loads left with which to shape the power.
+# Near all off or all on, ζ has no loads left with which to shape the power.
+_USABLE_TO_SHED, _USABLE_TO_ABSORB = 0.9, 0.7
 _DISCHARGE_H = 2  # Backup heat counts as far as it would cover a discharge of this length.
 _TINY = 1e-12
 
@@ -116,15 +117,17 @@ class IdealThermostats:
         fall_c = ((spare_backup_c - self._on_c) / leak).clip(0, allowance_c) * is_held
         power_kw = self._duty * self._running_kw + backup_kw
         spare_kw = self._running_kw + self._backup_kw * (backup_kw > 0) - power_kw
-        usable = _USABLE_POWER * min(allowance_c / float(np.mean(load.edge_c)), 1)
+        reach = min(allowance_c / float(np.mean(load.edge_c)), 1)
+        shed = _USABLE_TO_SHED * reach * self._total(power_kw * (rise_c > 0))
+        absorb = _USABLE_TO_ABSORB * reach * self._total(spare_kw * is_held)
         base, lag_h = deadband.at(self.times_h), 0.0
         if self._first.has_mass:
             lags_h = (self._inertia - 1) * self._tick_h / (load.coupling + load.leak)
             lag_h = float(lags_h.mean())
         return replace(
             base,
-            shed=np.maximum(base.shed, usable * self._total(power_kw * (rise_c > 0))),
-            absorb=np.maximum(base.absorb, usable * self._total(spare_kw * is_held)),
+            shed=np.maximum(base.shed, shed),
+            absorb=np.maximum(base.absorb, absorb),
             shed_h=base.shed_h + self._total(kwh_per_c * rise_c),
             absorb_h=base.absorb_h + self._total(kwh_per_c * fall_c),
             leak_per_h=base.leak_per_h / float(self._inertia.mean()),

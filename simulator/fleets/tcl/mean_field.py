@@ -88,8 +88,8 @@ class Density:
         self.sheets = Sheets(held, held.copy(), notes, paths, np.zeros(len(classes)))
         self._now = Conditions()
         self.strain_c = self.in_band_c = 0.0
-        """As surveyed: the mean strain, and the part that loads within the deadband add to the mean
-        strain from the present setpoint."""
+        """As surveyed: the mean strain; and that from the present setpoint, with a load outside the
+        deadband counted at its edge."""
         self.fill(self._spread_evenly())
 
     @property

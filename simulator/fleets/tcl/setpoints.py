@@ -81,8 +81,8 @@ class HeatBalance(NamedTuple):
     mass_shift_c: float
     """The mass's strain, less its strain in the baseline."""
     off_centre_c: float
-    """How much further up their deadband the loads are than in the baseline, summed over those in
-    it and divided by all."""
+    """How much further up their deadband the loads are than in the baseline. One that is outside it
+    counts at the edge. Were it left out, the law would chase it further away."""
     offset_c: float
 
 

@@ -256,7 +256,7 @@ def survey(
     """Do the part of a broadcast that ζ cannot change.
 
     Returns four totals over the classes: the kW if no load chooses to switch, its slope in each
-    switching chance, the mean strain, and the part of that which loads within the band make up.
+    switching chance, the mean strain, and the same with each strain clipped to the deadband.
     ``drawn_to[class, size, cell]`` is the fractional cell to which a hot-water draw takes a load.
     """
     size, width = cells.centre.size, sheets.held.shape[2]
@@ -278,9 +278,9 @@ def survey(
             cell, other = row - on * size, row + (1 - 2 * on) * size
             note.free = dot_rows(ready, row, ones, 0, (0, FIRST_SLOT))
             note.locked = dot_rows(ready, row, ones, 0, (FIRST_SLOT, width))
-            moment_c = (note.free + note.locked) * cells.centre[cell] * load.edge_c
-            strain_c += moment_c
-            in_band_c += moment_c * (abs(cells.centre[cell]) < 1)
+            weight_c = (note.free + note.locked) * load.edge_c
+            strain_c += weight_c * cells.centre[cell]
+            in_band_c += weight_c * min(max(cells.centre[cell], -1.0), 1.0)
             if not note.is_charted:
                 chart(paths, load, now, motion, timing, cells, cell)
                 note.is_charted = notes[other].is_charted = True

@@ -71,6 +71,17 @@ def test_an_hourly_staircase_serves_nearly_as_well_as_the_truth():
     assert stairs > 0.97 * truth > 250
 
 
+def test_homes_begin_to_shed_before_an_hourly_signal_jumps():
+    """They take a few broadcasts to move, and a peak counts however brief it is."""
+    need_mw = np.array([30, 30, 31, 33, 35, 36, 35, 32]) * 1000
+    homes = {"load": "air_conditioner", "count": 10**6, "engine": "mean_field", "allowance_c": 2}
+    homes |= {"broadcast": "1min", "min_on": "3min", "min_off": "5min"}
+    result = run(need_mw, None, homes, "1h", aim="peak", without_forecast="perfect", replan="15min")
+    generation_mw = result.balance["generation_needed_mw"].to_numpy()
+    hourly_cut_mw = 36_000 - generation_mw.reshape(8, 60).mean(axis=1).max()
+    assert 36_000 - generation_mw.max() > 0.9 * hourly_cut_mw > 1000
+
+
 def test_the_peak_is_no_reason_to_work_all_day_or_to_repay_by_midnight():
     need_mw = 3000 + 900 * np.exp(-(((HOURS - 21) / 2) ** 2))
     power_mw = relief_mw(run(need_mw, None, POOLS, aim="peak", without_forecast="perfect"), "loads")
