@@ -26,6 +26,7 @@ REGD = DATA / "pjm/regd_2020-07-22.csv"
 SPRING = DATA / "caiso/netdemand_20190310.csv"
 SUMMER = DATA / "caiso/CAISO-netdemand-20240908.csv"
 TUCSON = DATA / "homes/weather/tucson_tmy3.epw"
+ERCOT = DATA / "years/ercot/ercot_2016_2020.csv"
 WEEKS = list(pd.date_range("2014-01-01", periods=52, freq="7D").strftime("%Y-%m-%d"))
 
 GRID = {
@@ -36,6 +37,7 @@ GRID = {
     "Mileage (MW)": "mileage_every_tick_mw",
 }
 POOLS = {"fleets.pools.engine": "compiled", "fleets.pools.count": 100_000}
+PERFECT = {"signal.forecast_column": "none", "authority.without_forecast": "perfect"}
 LAWS = ["pi", "two_dof", "lqg", "inverse"]
 
 
@@ -83,10 +85,9 @@ def out_of_bounds(summary):
 
 
 def hot_day():
-    perfect = {"signal.forecast_column": "none", "authority.without_forecast": "perfect"}
     cases = {
         "As bundled": {},
-        "Perfect foresight": perfect,
+        "Perfect foresight": PERFECT,
         "`aim=both`": {"authority.aim": "both"},
         "`allowance_c=0`": {"fleets.ac.allowance_c": 0},
     }
@@ -292,6 +293,49 @@ def rivals():
     return markdown("", rows)
 
 
+def on_ercot(day):
+    """Overrides for that day's net load, with ERCOT's own forecast of the load."""
+    signal = {
+        "column": "load_mw",
+        "less": ["wind_mw", "solar_mw"],
+        "forecast_column": "load_forecast_mw",
+        "time_zone": "America/Chicago",
+        "date": day,
+    }
+    return {f"signal.{key}": value for key, value in signal.items()}
+
+
+def peak_days():
+    """The two highest days of each summer whose forecast the record has."""
+    record = pd.read_csv(ERCOT, index_col=0, parse_dates=True).tz_convert("America/Chicago")
+    net_mw = record.dropna(subset="load_forecast_mw").eval("load_mw - wind_mw - solar_mw")
+    peaks_mw = net_mw[:"2019"].groupby(lambda time: time.date()).max()
+    days = peaks_mw.groupby(lambda day: day.year, group_keys=False).nlargest(2).sort_index().index
+    setback = {"fleets.ac.control": "setback", "fleets.ac.events.precondition_c": 2}
+    setback["fleets.ac.events.precondition"] = "4h"
+    cases = {
+        "Dispatch": {},
+        "Set-back, 2 h": setback | {"fleets.ac.events.duration": "2h"},
+        "Ramped set-back": setback | {"fleets.ac.events.ramp_in": "2h"},
+        "Dispatch with perfect foresight": PERFECT,
+    }
+    homes = {"fleets.ac.simulated": 10_000, "fleets.ac.opt_out_per_c_hour": 0}
+
+    def cut_mw(day, changes):
+        changes = on_ercot(day) | homes | changes
+        summary = summary_of("programmes", changes, signal=ERCOT, weather=ERCOT)
+        return summary["metrics"]["peak_cut_mw"]
+
+    cuts = pd.DataFrame(
+        {
+            case: {day: cut_mw(day, changes) for day in map(str, days)}
+            for case, changes in cases.items()
+        }
+    )
+    cuts.loc["Mean"] = cuts.mean()
+    return markdown("Cut in the peak (MW)", cuts.round().map(number).T.to_dict())
+
+
 def feeders():
     checks = pd.read_csv(DATA / "feeders/check_values.csv")
     checks = checks.query("solver == 'pandapower' and scale == 1").set_index("feeder")
@@ -318,7 +362,7 @@ TABLES = {
     table.__name__: table
     for table in (
         *(hot_day, wind_week, wind_weeks, duck_curve, filters),
-        *(pools, laws, regulation, pinned, rivals, feeders),
+        *(pools, laws, regulation, pinned, rivals, peak_days, feeders),
     )
 }
 

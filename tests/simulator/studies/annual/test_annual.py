@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import LocalCluster
 from scipy import optimize, stats
 
 import simulator
@@ -115,14 +116,20 @@ def test_a_failed_day_is_listed_and_warned_of_and_the_same_call_resumes(
     assert again.summary["elcc_mw"] == pytest.approx(whole.summary["elcc_mw"])
 
 
-def test_the_result_is_the_same_on_any_number_of_workers():
-    pools = {"load": "pool", "count": 100_000, "simulated": 200}
-    scenario = {"fleets": {"pools": pools}}
-    one, two = (
-        simulator.annual(scenario, signal=spiky(9, spikes=[3, 7]), workers=n) for n in (1, 2)
-    )
-    assert one.summary == two.summary
-    pd.testing.assert_frame_equal(one.hourly, two.hourly, check_exact=True)
+def test_the_result_is_the_same_on_one_worker_two_or_dask():
+    def study(**where):
+        pools = {"load": "pool", "count": 100_000, "simulated": 200}
+        return simulator.annual(
+            {"fleets": {"pools": pools}}, signal=spiky(9, spikes=[3, 7]), **where
+        )
+
+    one, two = study(workers=1), study(workers=2)
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+        on_dask = study(scheduler=cluster.scheduler_address)
+    for other in two, on_dask:
+        assert one.summary == other.summary
+        pd.testing.assert_frame_equal(one.hourly, other.hourly, check_exact=True)
     assert 0 < one.summary["elcc_mw"] <= one.years["elcc_best_mw"].item()
 
 
