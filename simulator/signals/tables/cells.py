@@ -39,7 +39,7 @@ _MARK_OF_SEPARATOR = {",": ".", ";": ","}
 
 @dataclass(frozen=True, eq=False)
 class TextCells:
-    """Rows may differ in length. A cell beyond the end of its row is empty."""
+    """A sheet's cells, as text. Rows may differ in length, and a cell past a row's end is empty."""
 
     texts: Texts
     """Every cell, trimmed unless `is_raw`."""
@@ -56,7 +56,7 @@ class TextCells:
     is_raw: bool = False
     """Whether `texts` is a file's own bytes, so that each cell still has its quotes and its end."""
     has_typed_numbers: bool = False
-    """Whether they were numbers before they were text, and so have no mark for thousands."""
+    """Whether the source held floats, not text, so that no cell has a thousands separator."""
     origins: Integers | None = None
     """Where each row is in the file, if the cells have been cut or rearranged."""
     preamble: tuple[str, ...] = ()
@@ -82,7 +82,7 @@ class TextCells:
         )
 
     def rewritten(self, rows: Iterable[Sequence[str]], **changes: Any) -> "TextCells":
-        """Other cells of the same sheet."""
+        """A copy with `rows` as its cells, which keeps the sheet's name, file and notes."""
         new = cells_of(rows)
         layout = {"texts": new.texts, "starts": new.starts, "lengths": new.lengths, "stride": 1}
         return replace(self, **layout | changes, is_raw=False)
@@ -113,7 +113,7 @@ class TextCells:
         return rows if self.origins is None or self.is_transposed else self.origins[rows]
 
     def place(self, row: int) -> str:
-        """As a user would look for it."""
+        """A row's location in the original file, for a message: "row 12 of the sheet 'May'"."""
         where = f"{'column' if self.is_transposed else 'row'} {self.origin_of(row) + 1:,}"
         where += f" of the sheet {self.sheet!r}" if self.sheet else ""
         return f"{where} of {self.file}" if self.file else where
@@ -129,6 +129,7 @@ def cells_of(rows: Iterable[Sequence[str]], **about: Any) -> TextCells:
 
 
 def cut_short(cells: TextCells) -> str:
+    """The error message for a file that ends in the middle of a row."""
     return (
         f"it ends in the middle of {cells.place(cells.shape[0] - 1)}, so it was cut short. "
         "Download it again, or delete that line"
@@ -141,12 +142,12 @@ def check_width(columns: int) -> None:
 
 
 def blocks(count: int) -> Iterator[slice]:
-    """A long column is read in pieces, so that its text is never copied whole."""
+    """Slices that cover `count` rows in blocks, so that a long column is never copied whole."""
     return (slice(at, at + _ROWS_AT_ONCE) for at in range(0, count, _ROWS_AT_ONCE))
 
 
 def trimmed(texts: Texts) -> Texts:
-    """Also turns no-break spaces and full-width characters into plain ones."""
+    """Trim the texts, and turn no-break spaces and full-width characters into plain ones."""
     if pc.all(pc.string_is_ascii(texts)).as_py():
         return pc.ascii_trim_whitespace(texts)
     return pc.utf8_trim_whitespace(pc.utf8_normalize(texts, "NFKC"))
@@ -163,6 +164,7 @@ def matching(texts: Texts, pattern: str) -> np.ndarray:
 
 
 def _unwrapped(texts: Texts, separator: str) -> Texts:
+    """Raw cells without their trailing separator, line ending and enclosing quotes."""
     texts = pc.ascii_rtrim(texts, f"{separator}\r\n")
     if pc.any(is_quoted := pc.starts_with(texts, '"')).as_py():
         inside = pc.replace_substring(pc.utf8_slice_codeunits(texts, 1, -1), '""', '"')
@@ -175,7 +177,7 @@ def is_number(text: str) -> bool:
 
 
 def plain_numbers(texts: Texts) -> Floats:
-    """NaN for every other text. Thousands are not marked, so either mark is decimal."""
+    """Parse numbers that have no thousands separator, and "." or "," for decimals; else NaN."""
     if (values := _all_plain(texts)) is not None:
         return values
     pointed = pc.replace_substring(texts, ",", ".")
@@ -184,7 +186,7 @@ def plain_numbers(texts: Texts) -> Floats:
 
 
 def read_numbers(texts: Texts, decimal: str, place: Callable[[int], str]) -> Floats:
-    """NaN where a value is missing. Any other text is refused."""
+    """Parse numbers with the given decimal mark. Missing values are NaN; other text is refused."""
     if decimal == "." and (values := _all_plain(texts)) is not None:
         return values
     tidy = cleaned(texts)
@@ -206,7 +208,7 @@ def written_with(mark: str) -> str:
 
 
 def cleaned(texts: Texts) -> Texts:
-    """Without spaces or apostrophes between thousands. (5), 5- and −5 become -5."""
+    """The texts without spaces or apostrophes between thousands, and (5), 5- and −5 as -5."""
     if not matching(texts, r".*[ '’−].*|.*\d[-)]").any():
         return texts
     for _ in range(2):  # Matches cannot overlap, so millions take a second pass.
@@ -220,7 +222,10 @@ def _ungrouped(mark: str) -> str:
 
 
 def _all_plain(texts: Texts) -> Floats | None:
-    """Most columns need no pattern matched, and are read several times faster without."""
+    """Parse a column of only plain numbers and blanks, or return None.
+
+    This fast path serves most columns, and is several times faster than matching patterns.
+    """
     is_blank = pc.equal(pc.binary_length(texts), 0)
     with suppress(pa.ArrowInvalid):
         numbers = pc.cast(pc.if_else(is_blank, None, texts), pa.float64())
@@ -237,11 +242,11 @@ def _floats(texts: Texts, is_read: np.ndarray) -> Floats:
 
 @dataclass(frozen=True)
 class Hints:
-    """What is left to go by when every number, like 1,234, fits both marks."""
+    """Evidence for the decimal mark when every number, like 1,234, fits both "." and ","."""
 
     separator: str
     mark_of_dates: str
-    """That of those who write dates as this file does, if that says anything."""
+    """The decimal mark usual where dates are written as in this file, or "" if unknown."""
     largest: float
     """The largest value that is likely."""
 
@@ -249,7 +254,7 @@ class Hints:
 def decimal_mark(
     texts: Texts, others: Iterable[Texts], hints: Hints, notes: list[str] | None
 ) -> str:
-    """The mark that these numbers show, or else that the `others` in their file show."""
+    """Infer the decimal mark from `texts`, else from the file's `others`, else from `hints`."""
     texts = cleaned(texts)
     marked = texts.filter(matching(texts, ".*[.,].*") & ~matching(texts, MISSING))
     if not len(marked):
@@ -275,6 +280,7 @@ def decimal_mark(
 
 
 def _shown_mark(texts: Texts) -> str:
+    """The decimal mark that the numbers themselves imply, or "" if they fit both."""
     fits = {mark: matching(texts, written_with(mark)) for mark in OTHER_MARK}
     points, commas = (int((fits[mark] & ~fits[other]).sum()) for mark, other in OTHER_MARK.items())
     if points or commas:
@@ -291,7 +297,7 @@ def _shown_mark(texts: Texts) -> str:
 
 
 def _joins_up_as_thousands(texts: Texts, is_whole: np.ndarray, is_marked: np.ndarray) -> bool:
-    """A series goes from 987 to 1.012 only if that is a thousand and twelve."""
+    """Whether the series is continuous only if the mark separates thousands: 987, then 1.012."""
     sizes = np.abs(plain_numbers(texts))
     crossings = (is_whole[1:] & is_marked[:-1]) | (is_whole[:-1] & is_marked[1:])
     ratios = np.abs(np.diff(np.log10(sizes.clip(1))))[crossings]

@@ -74,14 +74,14 @@ Extracted = TypeVar("Extracted")
 
 
 class Source:
-    """What is being read. Each stage adds its assumptions to `notes`."""
+    """The files or pandas object being read. Each stage adds its assumptions to `notes`."""
 
     def __init__(self, given: Given, encoding: str | None) -> None:
         self._given, self._encoding = [given] if isinstance(given, str) else given, encoding
         self._checksums: list[str] = []
         self.notes: list[str] = []
         self.zone: str | None = None
-        """That of a pandas object's times."""
+        """The time zone of a pandas object's times, if they have one."""
         if isinstance(self._given, list):
             self.name = ", ".join(self._given)
         else:
@@ -183,7 +183,10 @@ def sheets_in(data: bytes, encoding: str | None) -> list[TextCells]:
 
 
 def _western_note(data: bytes) -> str:
-    """Another script can do little harm in the rows, but in a header it may hide the unit."""
+    """The note for text decoded as Western European. Refuses another script outside data rows.
+
+    Another script does little harm in the rows, but in a header it may hide the unit.
+    """
     foreign = lines_not_western(data)
     if not foreign:
         return f"The text is not Unicode, and was read as {WESTERN}; signal.encoding changes that."
@@ -221,7 +224,7 @@ def _text(cell: object) -> str:
 
 
 def delimited_cells(text: bytes) -> TextCells:
-    """`text` is in UTF-8."""
+    """Split delimited UTF-8 text into cells, detecting the separator."""
     lines = text.count(b"\n") + 1
     check_samples(lines, "Split the file.")
     separator, ends_mid_line = _separator(text), not text.endswith(b"\n")
@@ -245,7 +248,10 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 
 def _cells_in_place(text: bytes, separator: str, lines: int) -> TextCells | None:
-    """Marks where each cell begins, and copies nothing. None if a quote is not at a cell's edge."""
+    """Index the cells of `text` without copying it.
+
+    Returns None if the `csv` module is needed, as when a quote is not at a cell's edge.
+    """
     codes = np.frombuffer(text, np.uint8)
     index, string = (np.int32, pa.string()) if codes.size < 2**31 else (np.int64, pa.large_string())
     offsets = np.empty(text.count(separator.encode()) + lines + 1, index)
@@ -286,11 +292,14 @@ def _cells_in_place(text: bytes, separator: str, lines: int) -> TextCells | None
 
 
 def _separator(text: bytes) -> str:
-    """The one that sets the most times and numbers apart. Spaces must do much better than any."""
+    """The separator that yields the most times and numbers. Spaces must win by a wide margin."""
     sample = _sampled_lines(text)
 
     def merit(separator: str) -> tuple[int, int, int]:
-        """Times (which count most) and numbers; rows that have both; lines that it divides."""
+        """A separator's score: cells parsed, rows with a time and a number, and lines split.
+
+        Among the cells parsed, a time counts four times as much as a number.
+        """
         timed = read = divided = 0
         for line in sample:
             if len(row := next(_split([line], separator))[:_SAMPLED_CELLS]) > 1:
@@ -310,7 +319,7 @@ def _separator(text: bytes) -> str:
 
 
 def _sampled_lines(text: bytes) -> list[str]:
-    """From their beginnings, since a piece of a line could begin inside quotes."""
+    """Lines from across the file, each from its start, since a fragment could begin in quotes."""
     places = [len(text) * part // _SAMPLED_PLACES for part in range(_SAMPLED_PLACES)]
     lines: dict[int, bytes] = {}
     for place in places:
@@ -322,7 +331,7 @@ def _sampled_lines(text: bytes) -> list[str]:
 
 
 def frame_of(data: "pd.Series[Any] | pd.DataFrame") -> pd.DataFrame:
-    """With the index as a column, unless it only numbers the rows."""
+    """The data as a frame, with the index as a column unless it only numbers the rows."""
     check_samples(len(data), "Cut it.")
     frame = data.to_frame(data.name or "value") if isinstance(data, pd.Series) else data
     index = frame.index
@@ -353,6 +362,7 @@ def frame_checksum(cells: TextCells) -> str:
 
 
 def _column(name: str, column: "pd.Series[Any]") -> tuple[Texts, Texts]:
+    """A pandas column's label and values, as text. Times that have a zone are written in UTC."""
     if column.dtype.kind == "m":
         name, column = "time_s", column.dt.total_seconds()
     if is_absolute := isinstance(column.dtype, pd.DatetimeTZDtype):

@@ -46,6 +46,8 @@ class NoTable(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Head:
+    """A table's header, and where its title ends and its data begin."""
+
     cells: TextCells
     """Transposed, if the times ran across."""
     header: list[str]
@@ -85,6 +87,7 @@ def is_units(texts: list[str]) -> bool:
 
 
 def _runs_across(sample: Mapping[int, list[str]]) -> bool:
+    """Whether the times run along a row, not down a column."""
     clocks = [
         (row, column)
         for row, texts in sample.items()
@@ -101,7 +104,7 @@ def _runs_across(sample: Mapping[int, list[str]]) -> bool:
 
 
 def _first_data_row(cells: TextCells, sample: Mapping[int, list[str]]) -> int:
-    """Go up from a row that is surely data, for as long as the rows could be data."""
+    """The index of the first data row, found by going up from a row that is surely data."""
     stamped = Counter(c for texts in sample.values() for c, t in enumerate(texts) if read_stamp(t))
     numeric = {
         row: columns
@@ -140,7 +143,7 @@ def _is_metadata(sample: Mapping[int, list[str]], row: int, next_row: int) -> bo
 
 
 def _is_header(texts: list[str]) -> bool:
-    """Or a title. Dates head the columns of a table with a column for each day."""
+    """Whether a row is a header or a title. Dates may be labels, with a column for each day."""
     written = [text for text in texts if not re.fullmatch(MISSING, text, re.IGNORECASE)]
     stamps = [stamp for stamp in map(read_stamp, written) if stamp]
     if stamps and not any(map(is_number, written)):
@@ -170,7 +173,7 @@ def _header(cells: TextCells, first: int) -> tuple[list[str], int]:
 
 
 def _continues(upper: list[str], lower: list[str]) -> bool:
-    """A header's second line leaves the label of the times as it is, or blank."""
+    """Whether `lower` is a header's second line: it repeats the time label, or leaves it blank."""
     pairs = zip(upper, lower, strict=False)
     is_as_wide = sum(map(bool, upper)) >= max(sum(map(bool, lower)), 2)
     return is_as_wide and any(names_times(above) and below in ("", above) for above, below in pairs)
@@ -182,6 +185,8 @@ def _joined(*lines: list[str]) -> list[str]:
 
 
 class _Time(NamedTuple):
+    """A column label that names a time of day, in a table with a row for each day."""
+
     column: int
     text: str
     rank: float
@@ -191,7 +196,7 @@ class _Time(NamedTuple):
 
 
 def with_a_row_for_each_time(cells: TextCells) -> TextCells:
-    """Any other sheet is returned as it is."""
+    """Give a row for each time to a sheet whose columns are times of day. Leave any other."""
     top = cells.rows(range(cells.shape[0])[:_HIGHEST_HEADER], _MOST_TIMES)
     row, times = next(((r, t) for r, texts in enumerate(top) if (t := _times_in(texts))), (0, []))
     if not times:
@@ -216,7 +221,7 @@ def with_a_row_for_each_time(cells: TextCells) -> TextCells:
 
 
 def _times_in(texts: list[str]) -> list[_Time]:
-    """The labels of a header that run through a day; or none."""
+    """The labels of a header that are successive times of a day, or [] if it has no such run."""
     times = [time for column, text in enumerate(texts) if (time := _time(column, text))]
     regular = [time for time in times if not time.is_repeat]
     if len(regular) < _LEAST_TIMES or len({time.is_clock for time in times}) > 1:
@@ -242,7 +247,7 @@ def _time(column: int, text: str) -> _Time | None:
 
 
 def _in_order_of_time(times: list[_Time]) -> list[_Time]:
-    """The columns of autumn's repeated hour may come last. A closing 0:00 becomes 24:00."""
+    """The time columns with autumn's repeated hour moved into place, and a last 0:00 as 24:00."""
     regular, repeats = ([t for t in times if t.is_repeat == marked] for marked in (False, True))
     if regular[-1].is_clock and regular[-1].rank == 0:
         regular[-1] = regular[-1]._replace(text="24:00", rank=DAY_S)
@@ -253,7 +258,10 @@ def _in_order_of_time(times: list[_Time]) -> list[_Time]:
 def _unpivoted(
     cells: TextCells, header_row: int, others: list[int], times: list[_Time]
 ) -> TextCells:
-    """A blank is left out, as is a 0 in hour 25, since most days lack that hour."""
+    """Turn a row for each day into a row for each time.
+
+    Blank cells are left out, as is a 0 in hour 25, since most days lack that hour.
+    """
     check_samples(cells.shape[0] * len(times), "Split the file.")
     last = cells.shape[0] - 1
     if cells.ends_mid_line and 1 < cells.lengths[last] < cells.lengths[header_row:last].min():
@@ -285,7 +293,7 @@ def _unpivoted(
 
 
 def heads_in(cells: TextCells) -> list[Head]:
-    """Of each table in a sheet, rearranged to have a row for each time."""
+    """The `Head` of each table in a sheet, each rearranged to have a row for each time."""
     heads, misses = [], []
     for part in _stacked(with_units_in_labels(cells)):
         try:
@@ -298,7 +306,7 @@ def heads_in(cells: TextCells) -> list[Head]:
 
 
 def with_units_in_labels(cells: TextCells) -> TextCells:
-    """A unit beside each number of a column, as in 75 °F or $31.20, is moved to its label."""
+    """Move a unit written beside each number, as in 75 °F or $31.20, to the column's label."""
     sample = cells.rows(range(cells.shape[0])[:_LEADING_ROWS], _LEADING_COLUMNS)
     seen = Counter(
         (column, amount["before"] or amount["after"])
@@ -323,7 +331,7 @@ def with_units_in_labels(cells: TextCells) -> TextCells:
 
 
 def _stacked(cells: TextCells) -> list[TextCells]:
-    """Cut before each header that differs from the one above it, and before its title."""
+    """Split vertically stacked tables, cutting above each new header and its title."""
     count, width = cells.shape
     if count > _MOST_STACKED_ROWS:
         return [cells]
@@ -350,6 +358,7 @@ def _stacked(cells: TextCells) -> list[TextCells]:
 def _heads_times(
     cells: TextCells, row: int, texts: list[str], below: np.ndarray, least: int
 ) -> bool:
+    """Whether a row is a header: it labels a column of times, and digits follow just below."""
     below = below[:least]
     if below.size < least or below[0] > row + 3 or np.ptp(below) >= least:
         return False
@@ -358,7 +367,7 @@ def _heads_times(
 
 
 def _lined_up(head: Head) -> Head:
-    """Runs of tabs put values under blank labels, and labels over blank columns."""
+    """Close up empty cells where repeated separators have shifted values from their labels."""
     cells, labelled = head.cells, [column for column, text in enumerate(head.header) if text]
     if cells.is_transposed or len(labelled) < 2:
         return head
@@ -385,7 +394,7 @@ def _lined_up(head: Head) -> Head:
 
 
 def _side_by_side(head: Head) -> list[Head]:
-    """Blank columns part tables that each have times of their own."""
+    """Split tables that stand side by side, between blank columns, each with its own times."""
     cells, rows = head.cells, _first_rows(head)
     if cells.is_transposed or not head.header:
         return [head]

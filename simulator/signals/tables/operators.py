@@ -1,4 +1,4 @@
-"""What each publisher's files leave unsaid.
+"""Publishers' conventions that their files do not state: time zones, units and stamp positions.
 
 A new grid operator is one more entry in `OPERATORS`, and a new weather format one in `FORMATS`.
 """
@@ -23,6 +23,8 @@ from simulator.signals.units import MW, PER_UNIT
 
 @dataclass(frozen=True)
 class Operator:
+    """How to recognize a grid operator's files, and the defaults with which to read them."""
+
     name: str = ""
     signature: tuple[str, ...] = ()
     """Patterns that its files all match, in the `words` of a title or a label, or of their name.
@@ -102,7 +104,10 @@ _ANY_OPERATOR = r"\b(bpa|caiso|ercot|pjm|miso|spp|nyiso|iso ?ne|ieso|aeso)\b"
 
 
 def recognize(table: TimeTable, file_name: str) -> Operator:
-    """What the file holds outweighs what it is called. A table of several is nobody's."""
+    """The operator that published a table, judged by its content first and then its file name.
+
+    A table that matches none, or whose labels name several, gets the blank `Operator()`.
+    """
     held = [words(text[:1000]) for text in (*table.title, *table.cells.preamble, *table.labels)]
     if (
         len({name for label in table.labels for name in re.findall(_ANY_OPERATOR, words(label))})
@@ -122,6 +127,8 @@ _MOST_INCHES_OF_MERCURY = 40
 
 @dataclass(frozen=True)
 class WeatherFormat:
+    """How to recognize a weather provider's files, and the conventions with which to read them."""
+
     name: str = "a table"
     signature: str = ""
     """A pattern for the `words` of its first rows, one to a line."""
@@ -132,11 +139,11 @@ class WeatherFormat:
     time_column: str | None = None
     unit: Callable[[TimeTable], Literal["C", "F"] | None] = lambda _: None
     utc_offset_h: Callable[[TimeTable], float] | None = None
-    """Of the stamps."""
+    """Reads the time stamps' offset from UTC, in hours."""
     local_offset_h: Callable[[TimeTable], float] | None = None
-    """Of the site's standard time, if the header states it."""
+    """Reads the UTC offset of the site's standard time, in hours, if the header states it."""
     time_zone: str | None = None
-    """In which the provider stamps its files, though they do not say so."""
+    """The zone of the provider's time stamps, where its files do not state it."""
     in_tenths: bool = False
     missing: tuple[float, ...] = ()
     suspect: str = ""
@@ -147,9 +154,9 @@ class WeatherFormat:
     day_first: bool | None = None
     is_typical: bool = False
     has_rows_of_other_kinds: bool = False
-    """So that a row without a temperature is no gap."""
+    """Whether some rows are other kinds of report, so that one without a temperature is no gap."""
     header: tuple[str, ...] = ()
-    """For a format that has none."""
+    """Column labels, for a format that has no header row."""
 
 
 def _top(cells: TextCells) -> list[list[str]]:
@@ -159,7 +166,7 @@ def _top(cells: TextCells) -> list[list[str]]:
 
 
 def _field(pattern: str, place: int) -> Callable[[TimeTable], float]:
-    """The offset in that place of the first row to match."""
+    """A reader of the UTC offset, in hours, from cell `place` of the first row to match."""
 
     def offset(table: TimeTable) -> float:
         rows = (row for row in _top(table.cells) if re.match(pattern, words(" ".join(row))))
@@ -169,7 +176,7 @@ def _field(pattern: str, place: int) -> Callable[[TimeTable], float]:
 
 
 def _under(name: str, per_hour: float = 1) -> Callable[[TimeTable], float]:
-    """The offset that a row of metadata has under that name."""
+    """A reader of the UTC offset, in hours, from the metadata cell below the label `name`."""
 
     def offset(table: TimeTable) -> float:
         rows = _top(table.cells)
@@ -182,13 +189,13 @@ def _under(name: str, per_hour: float = 1) -> Callable[[TimeTable], float]:
 
 
 def _offset_in_seconds(table: TimeTable) -> float:
-    """Or else as the abbreviation beside it has it, such as GMT-7."""
+    """The UTC offset in hours, from the header's seconds or else its abbreviation, like GMT-7."""
     hours = _under("utc offset seconds", per_hour=HOUR_S)(table)
     return _under("timezone abbreviation")(table) if np.isnan(hours) else hours
 
 
 def _offset_of_named_zone(table: TimeTable) -> float:
-    """In standard time, though the header's own offset may be that of summer."""
+    """The standard UTC offset, in hours, of the header's named zone, even in a file of summer."""
     named = zone_named_in(
         " ".join(cell for row in _top(table.cells) for cell in row if "/" in cell)
     )
@@ -202,7 +209,10 @@ def _hours(text: str, per_hour: float = 1) -> float:
 
 
 def _offset_of_reports(table: TimeTable) -> float:
-    """Each report is stamped in standard time, and quotes its METAR's day and time in UTC."""
+    """The UTC offset of a NOAA LCD file, in hours.
+
+    Each report is stamped in standard time, and quotes its METAR's day and time in UTC.
+    """
     quoted = pc.extract_regex(_column(table, "rem"), r"\b\d\d(?P<hhmm>\d{4})Z\b")
     hhmm = plain_numbers(pc.struct_field(quoted, "hhmm").fill_null(""))
     hours = table.stamps.clock_s / HOUR_S - hhmm // 100 - hhmm % 100 / 60
@@ -212,7 +222,10 @@ def _offset_of_reports(table: TimeTable) -> float:
 
 
 def _unit_of_reports(table: TimeTable) -> Literal["C", "F"] | None:
-    """Version 1 is in °F and inches of mercury. Version 2 is metric, and names stations USW…."""
+    """The temperature unit of a NOAA LCD file, inferred from its pressures or its station's name.
+
+    Version 1 is in °F and inches of mercury. Version 2 is metric, and names stations USW….
+    """
     for name in ("hourlyaltimetersetting", "hourlystationpressure", "hourlysealevelpressure"):
         if not np.isnan(pressures := plain_numbers(_column(table, name))).all():
             return "F" if np.nanmedian(pressures) < _MOST_INCHES_OF_MERCURY else "C"
@@ -221,7 +234,7 @@ def _unit_of_reports(table: TimeTable) -> Literal["C", "F"] | None:
 
 
 def _column(table: TimeTable, name: str) -> Texts:
-    """Empty cells, if the table has none of that name."""
+    """The cells of the column called `name`, or empty cells if there is none."""
     places = (at for label, at in table.columns.items() if words(label) == name)
     return table.cells.at(table.rows, next(places, len(table.labels)))
 
@@ -339,7 +352,7 @@ FORMATS = (
 
 
 def longitude_of(table: TimeTable) -> float | None:
-    """In degrees east, as a header, a row of metadata or a column gives it."""
+    """The site's longitude in degrees east, from a header, a row of metadata or a column."""
     rows = _top(table.cells)
     texts = [
         *(row[7] for row in rows[:1] if words(row[0]) == "location" and len(row) > 8),  # EPW.
@@ -358,7 +371,7 @@ def longitude_of(table: TimeTable) -> float | None:
 
 
 def stated_sun_offset_h(table: TimeTable) -> float | None:
-    """PVGIS says how long after each stamp its satellite saw the sun."""
+    """The hours from each stamp to the satellite's reading of irradiance, which PVGIS states."""
     top = " ".join(" ".join(row) for row in _top(table.cells))
     found = re.search(r"(?i)irradiance time offset \(h\):?\s*([-+]?\d(\.\d+)?)", top)
     return float(found[1]) if found else None
@@ -376,7 +389,7 @@ def format_of(cells: TextCells) -> WeatherFormat:
 
 
 def head_of(cells: TextCells, header: tuple[str, ...]) -> Head:
-    """Of a format without a header, whose data begin at the first row that starts with a year."""
+    """The `Head` of a format without a header. Data begin at the first row to start with a year."""
     firsts = cells.at(np.arange(cells.shape[0])[:_TOP_ROWS], 0).to_pylist()
     first = next((row for row, text in enumerate(firsts) if text.isdecimal()), len(firsts))
     labels = [*header, *[""] * (cells.shape[1] - len(header))]

@@ -62,30 +62,34 @@ _LARGEST_MW = 1e9
 
 @dataclass(frozen=True, eq=False)
 class Extract:
-    """What is needed of a table, without its text."""
+    """The numbers and times taken from one table, so that its text can be freed."""
 
     times: TimeReader
     columns: list[tuple[str, Floats]]
-    """The signal, and then those that go with it; or else a column for each day."""
+    """Labels and values: the signal, then its forecast and subtracted columns; or one per day."""
     kind: Kind | None
     unit: str | None
-    """As the file, or else its operator, gives it."""
+    """The signal's unit, as the file or else its operator gives it."""
     chosen: PowerColumns | None = None
     units: dict[str, str | None] = field(default_factory=dict)
-    """Of the other columns, where their labels give one."""
+    """The units of the other columns, where their labels give one."""
     days: dict[str, int] = field(default_factory=dict)
     """The day that heads each column, if days do."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Term:
+    """A column that goes with the signal: its forecast, or one to subtract."""
+
     samples: Samples
     unit: str | None
-    """If it is not the signal's."""
+    """The column's own unit, or None if it shares the signal's."""
 
 
 @dataclass(frozen=True, eq=False)
 class TimedPower:
+    """One table's signal, forecast and subtracted columns, with their times in UTC."""
+
     values: Samples
     forecast: list[_Term]
     """The forecast, and then what is subtracted from it. Empty if there is none."""
@@ -93,7 +97,7 @@ class TimedPower:
     kind: Kind | None
     unit: str | None
     is_whole_date: bool
-    """Whether `signal.date` has been used up, and so is not a day to cut out."""
+    """Whether the rows have no dates, so that `signal.date` dates them and selects no day."""
     sheet: str
 
 
@@ -105,7 +109,10 @@ def extract_from(
     notes: list[str],
     takes_any_name: bool,
 ) -> Extract:
-    """With `takes_any_name`, a table's only numbers are the signal, whatever they are called."""
+    """Choose a table's columns, and read their numbers and units.
+
+    With `takes_any_name`, a table's only numeric column is the signal, whatever its label.
+    """
     table = table.where(settings.where or {})
     operator = recognize(table, file_name)
     times = TimeReader(table.without_text(), settings, operator, file_name, notes)
@@ -140,6 +147,7 @@ def extract_from(
 
 
 def timed(extract: Extract) -> TimedPower:
+    """Place an extract's columns on the UTC timeline."""
     table, chosen = extract.times.table, extract.chosen
     forecast, less = [], []
     if chosen is None:
@@ -160,7 +168,10 @@ def timed(extract: Extract) -> TimedPower:
 
 
 def _has_value(values: Floats) -> np.ndarray:
-    """As evidence of the clock. The hour that spring skips may hold zeros, or such as −9999."""
+    """Which rows hold real values, for inferring the clock's daylight saving.
+
+    Rare zeros and markers such as −9999 do not count: they may fill the hour that spring skips.
+    """
     has_value, is_filler = ~np.isnan(values), is_placeholder(values)
     return has_value & ~is_filler if is_filler.mean() <= _MOST_FILLERS else has_value
 
@@ -192,7 +203,7 @@ def _days_across(times: TimeReader) -> dict[str, int]:
 
 
 def _day_by_day(extract: Extract) -> Samples:
-    """A day's closing midnight yields to the next's first."""
+    """Join a column for each day into one series. At midnight, the later day's value wins."""
     labels = sorted(extract.days, key=extract.days.__getitem__)
     name = " to ".join(dict.fromkeys([labels[0], labels[-1]]))
     columns, parts = dict(extract.columns), list[Samples]()
@@ -208,7 +219,7 @@ def _day_by_day(extract: Extract) -> Samples:
 
 
 def read_power(source: Source, settings: SignalSettings) -> Signal:
-    """Unless `settings.kind` was set, the file decides it. The caller adds source and notes."""
+    """Read a power signal, whose kind is inferred unless set. The caller adds source and notes."""
     kind = settings.kind if "kind" in settings.model_fields_set else None
     if settings.less and kind is None:
         kind = "net_load"
@@ -226,7 +237,10 @@ def read_power(source: Source, settings: SignalSettings) -> Signal:
 
 
 def _signal_of(extracts: list[Extract], settings: SignalSettings, notes: list[str]) -> Signal:
-    """Empties `extracts`, so that a long record is not held twice."""
+    """Join, repair and resample the extracts into one `Signal`.
+
+    Empties `extracts`, so that a long record is not held twice.
+    """
     parts = [timed(extracts.pop(0)) for _ in range(len(extracts))]
     _check_one_series(parts)
     first, values = parts[0], joined_samples([part.values for part in parts])
@@ -293,7 +307,10 @@ def _without_placeholders(samples: Samples, settings: SignalSettings, notes: lis
 def _forecast(
     terms: list[Samples], times: Integers, truth: Floats, settings: SignalSettings, notes: list[str]
 ) -> tuple[Floats | None, Integers]:
-    """The first term less the others, and the indices at which the day before stands in for it."""
+    """The forecast at `times`, which is the first term less the others, and its long gaps.
+
+    The gaps are returned as indices, and are filled with the true values of the day before.
+    """
     step, nowhere = int(times[1] - times[0]), np.empty(0, int)
     if not terms:
         return None, nowhere
@@ -322,7 +339,10 @@ def _forecast(
 
 
 def _common_zone(parts: list[TimedPower]) -> str:
-    """Files of winter and of summer may each show only one offset of a clock that has two."""
+    """The one time zone that fits every part.
+
+    A file of winter and one of summer may each show only one of that zone's two offsets.
+    """
     zones = [part.values.zone for part in parts]
     if len(set(zones)) == 1:
         return zones[0]
@@ -352,6 +372,7 @@ def _check_one_series(parts: list[TimedPower]) -> None:
 
 
 def _span(settings: SignalSettings, samples: Samples, is_whole_date: bool) -> Span:
+    """The span of UTC time that the settings' date, start, end and duration select."""
     if np.isnan(samples.values).all():
         raise InputError(f"the column {samples.label!r} has no values")
     first = int(samples.utc[~np.isnan(samples.values)].min())
@@ -394,7 +415,10 @@ def _kind_and_unit(
 
 
 def _check_sparse(row_step: int, step: int, unit: str, notes: list[str]) -> None:
-    """A column may have a value in only some rows, as an hourly one has among quarter hours."""
+    """Note a column with values in only some rows, as hourly data among quarter hours has.
+
+    A column of energy is refused, since it could be for either interval.
+    """
     if step < 1.5 * row_step:
         return
     rows, values = (format_duration(each / SECOND) for each in (row_step, step))

@@ -62,6 +62,8 @@ _LARGEST_MW, _HIGHEST_USUAL_RATE = 10_000, 0.4  # Our assumptions, which tell un
 
 @dataclass(frozen=True)
 class PowerColumns:
+    """The labels of the columns chosen for a signal, its forecast and what is subtracted."""
+
     column: str
     forecast: str | None
     kind: Kind | None
@@ -103,7 +105,7 @@ def choose_columns(
 def _forecast_less(
     table: TimeTable, chosen: PowerColumns, less: tuple[str, ...], notes: list[str]
 ) -> tuple[str, ...]:
-    """For each column that is subtracted, its own forecast; failing that, the column itself."""
+    """The columns to subtract from a gross forecast: each of `less`'s own forecast, else itself."""
     if not chosen.forecast or _subject(chosen.forecast) == "net_load":
         return ()
 
@@ -135,6 +137,7 @@ def _chosen(
     notes: list[str],
     takes_any_name: bool,
 ) -> PowerColumns:
+    """Choose the signal's column, its forecast's column and its kind."""
     numeric = table.numeric_labels()
     if settings.column:
         if not labels_like(settings.column, table.columns):
@@ -200,6 +203,7 @@ def _default_column(
     operator: Operator,
     is_gross_wanted: bool,
 ) -> str:
+    """The signal's column where the user names none. Raises unless exactly one is plausible."""
     measured = [label for label in table.columns if not _is_forecast(label)]
     for wanted in [kind] if kind else _KINDS:
         found = [label for label in measured if _subject(label) == wanted]
@@ -248,6 +252,7 @@ def _subject_in(table: TimeTable, label: str) -> str:
 
 
 def _subject(label: str) -> str:
+    """The key of `vocabulary.SUBJECTS` that a label names, such as "wind", or "" for none."""
     text = words(label)
     found = (name for name, pattern in vocabulary.SUBJECTS.items() if re.search(pattern, text))
     subject = next(found, "")
@@ -264,7 +269,7 @@ def _is_forecast(label: str) -> bool:
 
 
 def _advice_on_rows(table: TimeTable, name: str) -> str:
-    """What was asked for as a column may be one of several series in the rows."""
+    """A hint to set signal.where, if `name` is a value in some rows instead of a column label."""
     for label in (label for label in table.columns if label not in table.numeric_labels()):
         for text in labels_like(name, table.written(label)):
             return f". To keep its rows, set signal.where = {{ {label!r} = {text!r} }}"
@@ -284,7 +289,7 @@ def is_not_power(label: str) -> bool:
 
 
 def stated_unit(table: TimeTable, label: str, notes: list[str]) -> str | None:
-    """With its multiple. None if the file gives none."""
+    """The unit that the file states for a column, with any multiple ("1000 kW"), or None."""
     _check_no_multiplier(table)
     texts = [label, *_beside(table, label), *map(_in_caption, table.captions)]
     for text in texts:
@@ -308,7 +313,10 @@ def stated_unit(table: TimeTable, label: str, notes: list[str]) -> str | None:
 
 
 def _multiple(table: TimeTable, text: str, label: str, unit: str) -> Multiple:
-    """One that a title gives for the whole table may not be meant for this column."""
+    """The multiple of a column's unit, such as thousands.
+
+    One from a caption is marked unsure, since it may not be meant for this column.
+    """
     for own in (multiple_in(text), multiple_in(label)):
         if own.factor != 1:
             return own
@@ -379,14 +387,17 @@ def _check_no_multiplier(table: TimeTable) -> None:
 
 
 class GeneratingUnits(NamedTuple):
-    """An entry for each unit."""
+    """Each generating unit's capacity and forced outage rate."""
 
     sizes_mw: Floats
     outage_rates: Floats
 
 
 def read_generating_units(source: Source, settings: FileSettings) -> GeneratingUnits:
-    """Wind, solar and storage are left out, since a forced outage rate does not describe them."""
+    """Read the capacities and forced outage rates of a table of generating units.
+
+    Wind, solar and storage are left out, since a forced outage rate does not describe them.
+    """
     ((cells, header_row),) = source.extract(lambda sheets, _: [_header(sheets)])
     labels, notes = cells.row(header_row), source.notes
     notes += cells.notes
@@ -449,6 +460,7 @@ def read_generating_units(source: Source, settings: FileSettings) -> GeneratingU
 
 
 def _header(sheets: list[TextCells]) -> tuple[TextCells, int]:
+    """The sheet and row of the header that labels both a capacity and an outage rate."""
     widest: list[str] = []
     for cells in sheets:
         for row, labels in enumerate(cells.rows(range(cells.shape[0])[:_TITLE_ROWS])):
@@ -463,6 +475,7 @@ def _header(sheets: list[TextCells]) -> tuple[TextCells, int]:
 
 
 def _column(labels: list[str], patterns: tuple[str, ...], unless: str) -> int | None:
+    """The index of the one label that fits the earliest of `patterns` and not `unless`, or None."""
     for pattern in patterns:
         found = {
             at: label

@@ -41,7 +41,7 @@ _MOST_STRAYS, _LONGEST_RUN_OF_STRAYS = 0.1, 3
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Times are microseconds in UTC. Values are NaN where the file has none."""
+    """One column's values and times. Times are microseconds in UTC; missing values are NaN."""
 
     utc: Integers
     values: Floats
@@ -59,7 +59,7 @@ class Samples:
 
 @dataclass(frozen=True)
 class Span:
-    """From `start` up to, but without, `end`."""
+    """A span of time, from `start` up to but excluding `end`, in microseconds of UTC."""
 
     start: int
     end: int
@@ -72,7 +72,7 @@ class Span:
 
 
 def in_order(samples: Samples, span: Span, notes: list[str]) -> Samples:
-    """Sorted, without blanks, and with each time once."""
+    """The samples sorted by time, without blanks or duplicates. Conflicting values are refused."""
     samples = samples.at(~np.isnan(samples.values))
     if not samples.utc.size:
         raise InputError(f"the column {samples.label!r} has no values")
@@ -129,7 +129,7 @@ def joined_samples(parts: list[Samples]) -> Samples:
 
 
 def longest_gap(step: int, max_gap_s: float | None) -> float:
-    """The longest time without a value that is interpolated."""
+    """The longest gap that is interpolated, in microseconds."""
     return min(_GAP_SAMPLES * step, _LONGEST_GAP) if max_gap_s is None else max_gap_s * SECOND
 
 
@@ -161,14 +161,14 @@ def filled_in(
 
 
 def _places(utc: Integers, origin: int, step: int) -> Integers:
-    """The nearest of the even times, counted from `origin`."""
+    """The index of the nearest grid time to each of `utc`, counting steps from `origin`."""
     places = utc - (origin - step // 2)
     places //= step
     return places
 
 
 def _origin(inside: Integers, step: int) -> int:
-    """A time on the grid of that step."""
+    """A time on the regular grid that the stamps follow, taken from their median phase."""
     phases = (inside[:: inside.size // 100_000 + 1] - inside[0] + step // 2) % step - step // 2
     return int(inside[0] + np.sort(phases)[phases.size // 2])
 
@@ -176,7 +176,7 @@ def _origin(inside: Integers, step: int) -> int:
 def _check_one_step(
     samples: Samples, inside: Integers, origin: int, step: int, is_energy: bool, notes: list[str]
 ) -> None:
-    """Stamps that fit no one grid are refused, and so is a stretch with a longer step."""
+    """Refuse stamps that fit no single regular grid, or have a long run of coarser steps."""
     slack = round(_JITTER * step)
     is_off = (inside - (origin - slack)) % step > 2 * slack
     strides = np.diff(_places(inside, origin, step))
@@ -205,7 +205,7 @@ def is_placeholder(values: Floats) -> np.ndarray:
 
 
 def without_markers(samples: Samples, missing: list[float] | None, notes: list[str]) -> Samples:
-    """Blank the values that mark a missing one: `missing`, or else such as −9999 out of place."""
+    """Replace missing-value markers by NaN: `missing`, or else implausible ones such as −9999."""
     values = samples.values
     markers = _markers_in(samples, notes) if missing is None else missing
     for marker in markers:
@@ -236,7 +236,7 @@ def without_spring_fillers(samples: Samples, notes: list[str]) -> Samples:
 
 
 def without_strays(samples: Samples, notes: list[str]) -> Samples:
-    """Drop the odd extra reading between two regular ones. The samples are in order."""
+    """Drop occasional extra readings between the regular times. The samples must be sorted."""
     if samples.utc.size < 1 / _MOST_STRAYS:
         return samples
     step = commonest_step(samples.utc)
@@ -256,7 +256,7 @@ def without_strays(samples: Samples, notes: list[str]) -> Samples:
 
 
 def note_spikes(samples: Samples, span: Span, notes: list[str]) -> None:
-    """Doubt a lone sample that stands out from the hours around it, since it may set a peak."""
+    """Warn of a lone sample that stands out from the hours around it, since it may set a peak."""
     samples = samples.at(span.holds(samples.utc))
     values, steps = samples.values, np.diff(samples.values)
     if values.size < 1 / _MOST_STRAYS:
@@ -283,6 +283,7 @@ def note_spikes(samples: Samples, span: Span, notes: list[str]) -> None:
 
 
 def _markers_in(samples: Samples, notes: list[str]) -> list[float]:
+    """The values, such as −9999, that mark missing data in this series. Doubtful ones are noted."""
     values, markers = samples.values, list[float]()
     is_large = pd.Series(values, copy=False).isin(_MARKERS).to_numpy()
     is_large = is_large | (np.abs(values) > _BEYOND_ANY_GRID)
@@ -309,7 +310,7 @@ def _markers_in(samples: Samples, notes: list[str]) -> list[float]:
 
 
 def _lone_extremes(values: Floats, is_kept: np.ndarray) -> list[float]:
-    """The least and the greatest, if whole and far beyond all the others."""
+    """The minimum and the maximum, each only if it is a whole number far beyond all the others."""
     ends = [values.min(where=is_kept, initial=np.inf), values.max(where=is_kept, initial=-np.inf)]
     is_inner = is_kept & (values > ends[0]) & (values < ends[1])
     if np.count_nonzero(is_inner) < 1 / _MOST_STRAYS:

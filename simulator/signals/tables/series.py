@@ -76,7 +76,7 @@ _MOST_ROWS = 200
 
 class _Unit(NamedTuple):
     factor: float
-    """To a currency per MWh, or to kg/MWh."""
+    """The factor that converts to a currency per MWh, or to kg/MWh."""
     is_assumed: bool
     currency: str | None = None
     kind: str | None = None
@@ -85,14 +85,14 @@ class _Unit(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class _Column:
     samples: Samples
-    """Already converted."""
+    """The values, already converted by `unit.factor`."""
     unit: _Unit
     is_dated: bool
-    """If not, its times are those of its own clock, and it stands for any year or day."""
+    """Whether its times have a year. If not, they are clock times, for any year or day."""
 
 
 def read_prices(source: Source, settings: PriceSettings, signal: Signal) -> Rates:
-    """Per MWh, over the span of `signal`."""
+    """Read prices per MWh, over the span of `signal`."""
 
     def unit_of(table: TimeTable, label: str, operator: Operator) -> _Unit:
         texts = [settings.unit or "", *_descriptions(table, label)]
@@ -112,7 +112,7 @@ def read_prices(source: Source, settings: PriceSettings, signal: Signal) -> Rate
 
 
 def read_emission_rates(source: Source, settings: EmissionSettings, signal: Signal) -> Rates:
-    """In kg of CO₂ per MWh, over the span of `signal`."""
+    """Read emission rates in kg of CO₂ per MWh, over the span of `signal`."""
 
     def unit_of(table: TimeTable, label: str, operator: Operator) -> _Unit:
         texts = [settings.unit or "", *_descriptions(table, label), operator.emission_unit or ""]
@@ -222,7 +222,10 @@ def _time_reader(
     source: Source,
     local_zone: str | None,
 ) -> TimeReader:
-    """Times without dates are left on their own clock. Others by default keep `local_zone`."""
+    """A reader of the table's times.
+
+    Times without dates stay on their own clock. Dated ones that name no zone are in `local_zone`.
+    """
     clock = SignalSettings(time_zone="UTC", stamps=settings.stamps, day_first=settings.day_first)
     reader = TimeReader(table, clock, operator, file_name, [])
     if not reader.has_date:
@@ -255,6 +258,7 @@ def _note_unit(
 
 
 def _label(table: TimeTable, wanted: str | None, what: str, fits: Callable[[str], bool]) -> str:
+    """The label of the column `wanted`, or else of the one numeric column that `fits`."""
     if wanted:
         if not labels_like(wanted, table.columns):
             raise NoColumn(f"it has no column {wanted!r}, only {listed(table.columns)}")
@@ -283,6 +287,7 @@ def _rates(
     fits: Callable[[str], bool],
     unit_of: Callable[[TimeTable, str, Operator], _Unit],
 ) -> tuple[Rates, _Unit]:
+    """Read a series of prices or emission rates that covers the span of `signal`, and its unit."""
     notes = source.notes
 
     def column_of(table: TimeTable, file_name: str) -> _Column:
@@ -326,7 +331,7 @@ def _rates(
 
 
 def _days_moved(first_day: str | None, begins: int, zone: str) -> int:
-    """From the study's first local midnight to that of `first_day`."""
+    """The microseconds from the study's first local midnight to that of `first_day`."""
     if first_day is None:
         return 0
     days = np.array([shown(begins, zone)[:10], first_day], "datetime64[us]").astype(np.int64)
@@ -334,7 +339,7 @@ def _days_moved(first_day: str | None, begins: int, zone: str) -> int:
 
 
 def _repeated(samples: Samples, needed: Span, zone: str, notes: list[str]) -> Samples:
-    """A series without dates, laid over the span: a day on the clock, a year in standard time."""
+    """Repeat an undated series over the span: a day on the local clock, a year in standard time."""
     step = commonest_step(samples.utc)
     is_a_day = np.ptp(samples.utc) < DAY
     zone = zone if is_a_day else standard_zone(zone)
@@ -358,7 +363,7 @@ def _repeated(samples: Samples, needed: Span, zone: str, notes: list[str]) -> Sa
 
 
 def _time_of_year(local: Integers, has_leap_day: bool) -> Integers:
-    """Since 1 January in a year with or without a leap day. Without, 29 February repeats 28."""
+    """Microseconds since 1 January in a typical year. If it is not leap, 29 February repeats 28."""
     dates = pd.DatetimeIndex(local.astype("datetime64[us]"))
     year = TYPICAL_LEAP_YEAR if has_leap_day else TYPICAL_YEAR
     firsts = pd.date_range(f"{year}-01-01", periods=13, freq="MS").day_of_year.to_numpy()

@@ -159,7 +159,7 @@ def _sessions(cells: TextCells, settings: SessionSettings) -> Sessions:
 def _arrivals_and_stays(
     table: TimeTable, ending: Stamps | Floats, settings: SessionSettings, notes: list[str]
 ) -> tuple[Floats, Floats]:
-    """Each arrival in seconds since 1970 on the homes' clock, and each stay. NaN where blank."""
+    """Arrivals in seconds since 1970 on the homes' clock, and stays in seconds. NaN if blank."""
     arrivals = table.stamps
     departures = ending if isinstance(ending, Stamps) else arrivals
     arrival_s, departure_s = _as_written_s(table, arrivals, departures, settings, notes)
@@ -185,7 +185,10 @@ def _as_written_s(
     settings: SessionSettings,
     notes: list[str],
 ) -> Floats:
-    """Both columns together, since either may show the order of day and month."""
+    """Arrivals and departures as two rows of seconds since 1970, on the clock as written.
+
+    Their dates are parsed together, since either column may show the order of day and month.
+    """
     times_s = np.column_stack([arrivals.clock_s, departures.clock_s])
     dates = np.column_stack([arrivals.dates, departures.dates])
     is_dated = ~np.isnan(times_s) & (dates > 0)
@@ -209,9 +212,10 @@ def _as_written_s(
 def _with_day_and_month_in_order(
     written_s: Floats, exchanged_s: Floats, notes: list[str]
 ) -> Floats:
-    """A spreadsheet may have exchanged day and month wherever the day is 12 or less.
+    """The times as written, or with day and month exchanged if a spreadsheet has swapped them.
 
-    A night's stay then seems to last a month, and a few weeks' sessions to be spread over a year.
+    A spreadsheet may do so wherever the day is 12 or less. A night's stay then seems to last a
+    month, and a few weeks' sessions to be spread over a year.
     """
     stays_s = [departure_s - arrival_s for arrival_s, departure_s in (written_s, exchanged_s)]
     absurd, absurd_if_exchanged = (int((np.abs(each) > _LONG_STAY_S).sum()) for each in stays_s)
@@ -232,6 +236,7 @@ def _with_day_and_month_in_order(
 
 
 def _overlaps(car: Integers, arrival_s: Floats, stay_s: Floats, kept: np.ndarray) -> np.ndarray:
+    """Which of the `kept` sessions begin before the same car's previous one has ended."""
     found, free_s = np.zeros_like(kept), dict[int, float]()
     for row in np.flatnonzero(kept & (car >= 0))[np.argsort(arrival_s[kept & (car >= 0)])]:
         found[row] = arrival_s[row] < free_s.get(car[row], -np.inf)
@@ -241,9 +246,10 @@ def _overlaps(car: Integers, arrival_s: Floats, stay_s: Floats, kept: np.ndarray
 
 
 def _per_week(car: Integers, day: Floats) -> float:
-    """Cars join and leave a record, so each counts from its first session to its last.
+    """The mean number of sessions per car per week.
 
-    That stretch holds one gap fewer than it has sessions.
+    Cars join and leave a record, so each counts only from its first session to its last. That
+    stretch holds one gap fewer than it has sessions.
     """
     days = pd.Series(day[car >= 0]).groupby(car[car >= 0])
     gaps, covered = float((days.size() - 1).sum()), float((days.max() - days.min()).sum())
@@ -255,7 +261,7 @@ def _on_weekend(day: Floats) -> np.ndarray:
 
 
 def _table_in(cells: TextCells) -> TimeTable:
-    """Unlike a series, it keeps a row that has no time. Its stamps are still to be found."""
+    """The sheet's table of sessions, with placeholder stamps. Rows without a time are kept."""
     head = find_head(with_units_in_labels(cells))
     cells, labels = head.cells, labels_of(head.header, head.cells.shape[1])
     rows = np.arange(head.first_data_row, cells.shape[0])
@@ -314,7 +320,7 @@ def _are_a_date_and_a_time(found: dict[str, Stamps]) -> bool:
 def _duration_labels(
     table: TimeTable, found: dict[str, Stamps], settings: SessionSettings
 ) -> list[str]:
-    """Columns of lengths of time. Written as 03:58:00, those look like times of day."""
+    """The labels of columns of durations, which look like times of day if written as 03:58:00."""
     if settings.duration:
         return [find_label(settings.duration, table.labels, "sessions.duration")]
     named = [
@@ -383,7 +389,7 @@ def _stays_s(
 
 
 def _duration_s(text: str) -> float:
-    """Of such as 27:10:00, 1 day 03:10, 3h 10min or PT3H10M. NaN for any other text."""
+    """Seconds in a duration such as 27:10:00, 1 day 03:10, 3h 10min or PT3H10M; else NaN."""
     if found := _CLOCK_DURATION.fullmatch(text):
         with suppress(ValueError):
             return float(
@@ -460,7 +466,10 @@ def _cars(table: TimeTable, settings: SessionSettings) -> Integers | None:
 
 
 def _time_labels(found: dict[str, Stamps], key: str, wanted: str | None) -> list[str]:
-    """A time may be in one column, or in one of dates and one of times of day."""
+    """The candidate columns for the arrival or departure time (`key`).
+
+    A column with both date and time is preferred, then one of times of day, then one of dates.
+    """
     if wanted:
         return [find_label(wanted, found, f"sessions.{key}")]
     dated = [label for label, each in found.items() if each.dates.any()]
@@ -476,6 +485,7 @@ def _time_labels(found: dict[str, Stamps], key: str, wanted: str | None) -> list
 
 
 def _time(table: TimeTable, found: dict[str, Stamps], label: str, key: str) -> Stamps:
+    """The stamps under `label`, completed with a separate column's dates and any stated UTC."""
     stamps, texts = found[label], _texts(table, label)
     for row in np.flatnonzero(np.isnan(stamps.clock_s) & ~matching(texts, MISSING))[:1]:
         raise InputError(
@@ -494,7 +504,7 @@ def _time(table: TimeTable, found: dict[str, Stamps], label: str, key: str) -> S
 
 
 def _stamps(table: TimeTable, label: str, settings: SessionSettings) -> Stamps | None:
-    """None unless most of what the column holds are times. Numbers must be named as times."""
+    """A column's stamps, or None unless most cells are times. Plain numbers need a time's label."""
     texts = _texts(table, label)
     written = texts.filter(~matching(texts, MISSING))
     is_named = label in (settings.arrival, settings.departure) or (
@@ -509,7 +519,7 @@ def _stamps(table: TimeTable, label: str, settings: SessionSettings) -> Stamps |
 
 
 def _best(labels: Collection[str], patterns: tuple[str, ...]) -> list[str]:
-    """Those that fit the first pattern which any fits."""
+    """The labels that match the earliest of `patterns` to match any."""
     fitting = ([label for label in labels if re.search(p, _words(label))] for p in patterns)
     return next(filter(None, fitting), [])
 

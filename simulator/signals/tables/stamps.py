@@ -104,6 +104,8 @@ class Order(IntEnum):
 
 
 class Stamp(NamedTuple):
+    """One cell's date and time, as written."""
+
     date: int = 0
     """As `packed` gives it, or 0 for a time without a date."""
     hour: int = -1
@@ -118,13 +120,16 @@ class Stamp(NamedTuple):
 
 
 def packed(order: Order, year: int, month: int, day: int) -> int:
-    """One digit of order, then yyyymmdd. If the order is in doubt, `day` is what came first."""
+    """A date as one integer: a digit for `order`, then yyyymmdd.
+
+    If the order of day and month is in doubt, `day` is the number that was written first.
+    """
     return ((order * 10_000 + year) * 100 + month) * 100 + day
 
 
 @lru_cache(maxsize=20_000)
 def read_stamp(text: str) -> Stamp | None:
-    """None if the text is not a date, a time or both. Of a range, the beginning is taken."""
+    """Parse a date, a time or both, or return None. A range gives its beginning."""
     if not 2 < len(text) <= _LONGEST or _SURELY_NO_STAMP.fullmatch(text):
         return None
     text = _respelt(text).strip()
@@ -196,17 +201,17 @@ class Counting(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Stamps:
-    """One entry for each row."""
+    """A column's dates and times as written, with one entry for each row."""
 
     dates: Integers
-    """As in `Stamp`."""
+    """Each date as `packed` gives it, or 0 for none."""
     clock_s: Floats
-    """Since midnight, or NaN in a row that has no stamp."""
+    """Seconds since midnight, or NaN in a row that has no stamp."""
     offset_s: Floats
     counting: Counting = Counting.CLOCK
     has_year: bool = True
     local_offset_s: Floats | None = None
-    """Of the local clock, where a second column gives it beside stamps in UTC."""
+    """The local clock's UTC offset, where a second column gives it beside stamps in UTC."""
 
     def __getitem__(self, rows: Integers | slice) -> "Stamps":
         local = None if self.local_offset_s is None else self.local_offset_s[rows]
@@ -220,7 +225,7 @@ class Stamps:
 
 
 def stamps_of(dates: Any, clock_s: Floats, counting: Counting = Counting.CLOCK) -> Stamps:
-    """Without offsets. One date, such as 0, stands for all."""
+    """Build `Stamps` with no UTC offsets. A single date, such as 0, applies to every row."""
     everywhere = np.broadcast_to(np.asarray(dates, np.int32), clock_s.size)
     return Stamps(everywhere, clock_s, np.broadcast_to(np.nan, clock_s.size), counting)
 
@@ -231,7 +236,10 @@ def read_stamps(texts: Texts) -> Stamps:
 
 
 def read_long_column(texts_of: Callable[[slice], Texts], count: int) -> Stamps:
-    """A block at a time, and in little memory: whole seconds fit single precision exactly."""
+    """Parse a column of stamps a block at a time, to save memory.
+
+    Times of day are held in single precision for as long as that is exact, as for whole seconds.
+    """
     dates = np.empty(count, np.int32)
     clock_s: Any = np.zeros(count, np.float32)
     offset_s: Any = np.broadcast_to(np.float32("nan"), count)
@@ -250,13 +258,13 @@ def read_long_column(texts_of: Callable[[slice], Texts], count: int) -> Stamps:
 
 
 def read_numeric_stamps(texts: Texts) -> Stamps | None:
-    """Of a column that is known to hold times, in any order."""
+    """Parse numbers that are known to be times or dates, though not necessarily sorted."""
     values = plain_numbers(texts)
     return numeric_stamps(values, "", is_a_series=False) or numeric_dates(values, False)
 
 
 def numeric_stamps(values: Floats, label: str, is_a_series: bool = True) -> Stamps | None:
-    """Unix times, a spreadsheet's day numbers, digits run together, or times with a unit."""
+    """Parse Unix times, spreadsheet day numbers, yyyymmddhh… or elapsed times; else None."""
     early = values[~np.isnan(values)][:1000]
     if not early.size:
         return None
@@ -278,7 +286,7 @@ def numeric_stamps(values: Floats, label: str, is_a_series: bool = True) -> Stam
 
 
 def numeric_dates(values: Floats, is_named_a_date: bool) -> Stamps | None:
-    """Dates as yyyymmdd. In a column of dates, also as day numbers, or with the year last."""
+    """Parse dates as yyyymmdd; if labelled as dates, also as day numbers or with the year last."""
     early = values[~np.isnan(values)][:1000]
     if not early.size or (early % 1).any():
         return None
@@ -323,7 +331,11 @@ def compact_clock_s(hhmmss: Floats) -> Floats:
 
 
 def _read_block(texts: Texts) -> tuple[Floats, Floats, Floats]:
-    """Cut at the colon after its hour, even 2-second data has few distinct halves to parse."""
+    """Parse stamps into packed dates, seconds since midnight and UTC offsets in seconds.
+
+    Each text is cut at the colon after its hour, and only distinct halves are parsed. Even 2-second
+    data has few of those.
+    """
     halves = pc.split_pattern(texts, ":", max_splits=1)
     is_cut = pc.list_value_length(halves).to_numpy() == 2
     first = halves.offsets.to_numpy()[:-1]
@@ -369,7 +381,7 @@ def _from_unix(seconds: Floats) -> Stamps:
 
 
 def _in_a_typical_year(stamps: Stamps) -> Stamps:
-    """Stamps such as EnergyPlus's "07/18 01:00:00" have a month and a day, but no year."""
+    """Give a typical year to stamps that have none, such as EnergyPlus's "07/18 01:00:00"."""
     if not (stamps.dates[:1000] // 10_000 % 10_000 == _NO_YEAR).any():
         return stamps
     has_leap_day = np.isin(stamps.dates % 10_000, (229, 2902)).any()
@@ -380,7 +392,10 @@ def _in_a_typical_year(stamps: Stamps) -> Stamps:
 
 
 def _without_range_ends(stamps: Stamps) -> Stamps:
-    """In 00:00-00:15 what looks like an offset from UTC moves with the clock, as none does."""
+    """Drop UTC offsets that are really the ends of ranges, as in 00:00-00:15.
+
+    Those advance with the clock, as no true offset does.
+    """
     known = np.flatnonzero(~np.isnan(stamps.offset_s[:1000] + stamps.clock_s[:1000]))[:100]
     if np.unique(stamps.offset_s[known]).size < 2:
         return stamps
@@ -397,7 +412,10 @@ def read_days(
     place: Callable[[int], str],
     notes: list[str],
 ) -> Integers:
-    """`dates` are those of `Stamps`. The operator's usual order counts only if both orders fit."""
+    """Convert packed dates to days since 1970, settling the order of day and month.
+
+    `usual_day_first`, the operator's custom, counts only if both orders fit.
+    """
     changes = np.flatnonzero(np.r_[True, dates[1:] != dates[:-1]])
     distinct = unpacked(dates[changes])
     readings = {first: _days(distinct, first) for first in (True, False)}
@@ -427,7 +445,7 @@ def read_days(
 
 
 def unpacked(dates: Integers) -> Integers:
-    """Columns of order, year, month and day."""
+    """Split packed dates into columns of order, year, month and day."""
     leading = dates.astype(np.int64)[:, None] // np.array([10**8, 10**4, 100, 1])
     return np.asarray(leading % np.array([10, 10**4, 100, 100]), np.int64)
 
@@ -461,6 +479,7 @@ def _days(dates: Integers, day_first: bool) -> Integers:
 def _likelier_order(
     dates: Integers, readings: dict[bool, Integers], usual: bool | None, notes: list[str]
 ) -> bool:
+    """Whether to read the day first, when the dates are valid in both orders."""
     unbroken = [first for first, days in readings.items() if (np.diff(np.unique(days)) == 1).all()]
     if len(unbroken) == 1:
         return unbroken[0]

@@ -41,12 +41,14 @@ Found = TypeVar("Found")
 
 @dataclass(frozen=True, eq=False)
 class TimeTable:
+    """A table in a sheet, with its time stamps parsed and its values still as text."""
+
     cells: TextCells
     title: list[str]
     """The lines above the header."""
     footer: list[str]
     labels: list[str]
-    """Of every column."""
+    """The label of every column, including those of the times."""
     time_label: str
     zone_text: str
     """What the stamps, or a column beside them, say of their zone."""
@@ -56,7 +58,7 @@ class TimeTable:
     """Those of `cells` that have a time stamp."""
     stamps: Stamps
     local_label: str = ""
-    """That of a column of local times, beside stamps in UTC."""
+    """The label of a column of local times beside stamps in UTC, if there is one."""
 
     @property
     def captions(self) -> list[list[str]]:
@@ -64,7 +66,7 @@ class TimeTable:
         return [self.title, list(self.cells.preamble), self.footer]
 
     def texts(self, label: str, most: int | None = None) -> Texts:
-        """The column, or so many of its cells evenly spread."""
+        """The cells of a column, or an evenly spread sample of at most `most` of them."""
         every = self.rows.size // most + 1 if most else 1
         return self.cells.at(self.rows[::every], self.columns[label])
 
@@ -86,9 +88,10 @@ class TimeTable:
         notes: list[str] | None = None,
         largest: float = 1000,
     ) -> Floats:
-        """The `largest` likely value helps to tell thousands from decimals.
+        """Parse a column as numbers, with NaN for missing values.
 
-        Without `notes` in which to voice a doubt, a doubtful decimal mark is refused.
+        `largest`, the largest likely value, helps to tell thousands from decimals. An ambiguous
+        decimal mark is reported in `notes`, or refused if there are none to add to.
         """
         if decimal is None:
             others = (self.texts(other, _SAMPLED_CELLS) for other in self._numeric_labels)
@@ -107,7 +110,7 @@ class TimeTable:
         return values
 
     def where(self, wanted: Mapping[str, str]) -> "TimeTable":
-        """The rows that have those values."""
+        """The table with only the rows that have the `wanted` value under each label."""
         table = self
         for name, value in wanted.items():
             texts = table.texts(find_label(name, table.columns, "signal.where"))
@@ -119,7 +122,7 @@ class TimeTable:
         return table
 
     def without_text(self) -> "TimeTable":
-        """Enough to read the times and name a row, once a large file's text can be let go."""
+        """A copy that can read the times and name a row, but lets a large file's text be freed."""
         nothing = np.zeros(0, int)
         return replace(
             self, cells=replace(self.cells, texts=joined([]), starts=nothing, lengths=nothing)
@@ -178,7 +181,7 @@ def table_under(head: Head, time_column: str | None = None) -> TimeTable:
 def check_other_rows(
     cells: TextCells, rows: Integers, last_timed: int, header: list[str], time_columns: list[int]
 ) -> None:
-    """A row without a time may be blank, a repeated header or a footer, but never lost data."""
+    """Refuse a row that has data but no readable time. Blanks, headers and footers may pass."""
     time_column = time_columns[0]
     is_suspect = (rows < last_timed) | matching(cells.at(rows, time_column), r"\d.*")
     for row in rows[is_suspect].tolist():
@@ -199,6 +202,7 @@ def check_other_rows(
 
 
 def check_widths(cells: TextCells, rows: Integers, header_width: int) -> None:
+    """Refuse rows that do not line up with the header, and a last row that was cut short."""
     if cells.is_transposed:
         return
     lengths = cells.lengths[rows]
@@ -226,7 +230,7 @@ def _repeats(texts: list[str], header: list[str]) -> bool:
 
 
 def about_the_data(lines: list[str]) -> list[str]:
-    """Without the clauses that say when the file was made, in a zone that may not be the data's."""
+    """The lines without clauses on when the file was made, whose zone may not be the data's."""
 
     def kept(line: str) -> str:
         parts = re.split(r"([;|]|[,.] (?=\D)|\((?=[^)]*\d)|(?<=\d)\)| - (?=\D))", line)
@@ -245,7 +249,7 @@ def about_the_data(lines: list[str]) -> list[str]:
 
 
 def zone_of_the_times(table: TimeTable) -> Mention | None:
-    """As the stamps, their column of zones, or their label has it."""
+    """The time zone that the stamps, their column of zones or their label name, if any."""
     return zone_named_in(table.zone_text) or zone_named_in(spaced(table.time_label))
 
 
@@ -262,7 +266,7 @@ def zone_in_captions(table: TimeTable) -> Mention | None:
 
 
 def names_a_zone(table: TimeTable) -> bool:
-    """Whether the stamps, their label or the captions do."""
+    """Whether the stamps, their label or the captions give a time zone."""
     has_offsets = not np.isnan(table.stamps.offset_s).all()
     return bool(
         has_offsets or table.zone_text or zone_of_the_times(table) or zone_in_captions(table)
@@ -270,6 +274,7 @@ def names_a_zone(table: TimeTable) -> bool:
 
 
 def says(table: TimeTable, pattern: str) -> bool:
+    """Whether the time label or the captions match `pattern`."""
     lines = [table.time_label, *(line for lines in table.captions for line in lines)]
     return bool(re.search(pattern, re.sub("[-_]", " ", " ".join(lines)), re.IGNORECASE))
 
@@ -290,7 +295,7 @@ class TableSearch:
         finds: Sequence[Callable[[TimeTable], Found]],
         notes: list[str],
     ) -> list[Found]:
-        """What the first of `finds` to succeed anywhere finds.
+        """The results, for each table, of the first of `finds` that succeeds on any.
 
         A table that lacks the series is passed over, but one that has it and is faulty is not.
         """
@@ -319,7 +324,7 @@ class TableSearch:
 
 
 def sheets_named(name: str | None, sheets: list[TextCells]) -> list[TextCells]:
-    """Without a name, all of them."""
+    """The sheets called `name`, or all of them if no name is given."""
     if not name:
         return sheets
     if wanted := [cells for cells in sheets if cells.sheet.casefold() == name.casefold()]:
@@ -329,7 +334,10 @@ def sheets_named(name: str | None, sheets: list[TextCells]) -> list[TextCells]:
 
 
 def where_possible(find: Callable[[Given], Found], places: Iterable[Given]) -> dict[Given, Found]:
-    """If it is possible nowhere, the first reason is raised."""
+    """Map each place to what `find` returns, skipping those that lack the table or column.
+
+    If every place is skipped, the first one's error is raised.
+    """
     found, misses = {}, []
     for place in places:
         try:

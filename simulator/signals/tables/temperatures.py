@@ -99,7 +99,8 @@ _IN_TENTHS = r"\b0[.,]1 ?(°|deg|grad)|\btenths\b"
 # Our assumptions: a sensor's offset at night, and the most that clouds' edges add to full sun.
 _DARKEST, _BRIGHTEST = -50, 2000
 _DIMMEST_NOON = 6  # Our assumption: a record that never passes this is in MJ or kWh, not W/m².
-# Our assumptions: air never leaves its course and returns by so much, plus so much for each hour.
+# Our assumptions: outdoor air never departs from its running median by more than this many °C, plus
+# this many for each hour of the step. Longer steps are not checked.
 _DROPOUT_C, _DROPOUT_C_PER_H, _LONGEST_JUDGED_STEP_H = 10, 2, 3
 
 _INDOORS, _MODE = r"temp|theta|θ", r"\b(mode|state|status|on|running|compressor)\b"
@@ -109,7 +110,7 @@ _ON, _OFF = r"1([.,]0*)?|on|true|yes|cool(ing)?|heat(ing)?", r"0([.,]0*)?|off|fa
 
 @dataclass(frozen=True, eq=False)
 class WeatherRecord:
-    """Times are instants, in microseconds of UTC, and rise."""
+    """Outdoor temperature and irradiance at increasing instants, in microseconds of UTC."""
 
     utc: Integers
     temperature_c: Floats
@@ -121,11 +122,11 @@ class WeatherRecord:
     is_typical: bool
     sun_stamps: str
     sun_offset_h: float | None
-    """If it is given, it takes the place of `sun_stamps`."""
+    """Hours from each stamp to its reading of irradiance. If given, it overrides `sun_stamps`."""
     is_zone_stated: bool
     """Whether the file or its provider, rather than the signal, settles the instants."""
     site_offset_h: float | None
-    """The standard time of the place, where the file states it."""
+    """The UTC offset of the site's standard time, where the file states it."""
     longitude: float | None
     last_row: int
     """The time of the last row, which may be blank."""
@@ -144,7 +145,7 @@ class WeatherRecord:
 
 
 def read_weather(source: Source, settings: WeatherSettings) -> WeatherRecord:
-    """A file that names no zone keeps `settings.local_time_zone`, if there is one."""
+    """Read a weather record. A file that names no zone is in `settings.local_time_zone`, if set."""
     notes, forms = source.notes, []
 
     def records_in(sheets: list[TextCells], file_name: str) -> list[WeatherRecord]:
@@ -253,7 +254,7 @@ def _site_offset_h(table: TimeTable, form: WeatherFormat, zone: str) -> float | 
 
 
 def _finest(parts: list[WeatherRecord], notes: list[str]) -> list[WeatherRecord]:
-    """Without tables that only summarize another, as daily means beside hourly readings do."""
+    """The records without any that only summarize another, like daily means beside hourly data."""
     series = [part for part in parts if np.ptp(part.utc)] or parts[:1]
     if len(series) < 2:
         return series
@@ -290,7 +291,7 @@ def _without_dropouts(record: WeatherRecord, notes: list[str]) -> WeatherRecord:
 
 
 def _with_leap_days(record: WeatherRecord, notes: list[str]) -> WeatherRecord:
-    """NSRDB and others leave out 29 February, which then repeats the day before."""
+    """Fill a missing 29 February, which NSRDB and others leave out, with the day before."""
     measured, step = record.measured(), round(record.step_s * SECOND)
     added = []
     for row in np.flatnonzero(np.diff(measured.utc) == DAY + step):
@@ -304,7 +305,7 @@ def _with_leap_days(record: WeatherRecord, notes: list[str]) -> WeatherRecord:
 
 
 def _in_one_year(times: TimeReader, form: WeatherFormat) -> TimeReader | None:
-    """Redated, if the days run through one year while the years jump, as a typical year's do."""
+    """The times redated to one year if the months come from several, as in a TMY; else None."""
     stamps = times.table.stamps
     if not stamps.dates.all():
         return None
@@ -325,7 +326,11 @@ def _in_one_year(times: TimeReader, form: WeatherFormat) -> TimeReader | None:
 
 
 def _in_order(parts: list[WeatherRecord], form: WeatherFormat) -> WeatherRecord:
-    """Several reports may share one time. Elsewhere that is two stations, or a wrong zone."""
+    """Merge records in order of time, averaging readings that share an instant.
+
+    Only a format with several kinds of report may have readings there that differ. In any other,
+    that means two stations or a wrong zone, and is refused.
+    """
     readings = pd.concat(
         pd.DataFrame({"air": part.temperature_c, "sun": part.sun_w_per_m2}, part.utc)
         for part in parts
@@ -354,7 +359,7 @@ def _in_order(parts: list[WeatherRecord], form: WeatherFormat) -> WeatherRecord:
 def _temperatures_c(
     table: TimeTable, settings: WeatherSettings, form: WeatherFormat, notes: list[str]
 ) -> tuple[str, Floats]:
-    """The column's label, and its values: NaN where there is none."""
+    """The temperature column's label, and its values in °C, with NaN where there is none."""
     label = _temperature_label(table, settings.column or form.temperature)
     values = _numbers(table, label, settings, form, notes)
     if np.isnan(values).all():
@@ -412,7 +417,7 @@ def _irradiance(
     form: WeatherFormat,
     notes: list[str],
 ) -> Floats:
-    """In W/m² for each row of the table, and NaN throughout without a `label`."""
+    """The irradiance in W/m² for each row of the table, or all NaN if `label` is None."""
     if label is None:
         return np.full(table.rows.size, np.nan)
     remedy = 'Convert it to W/m², or set weather.sun_column to another or to "none"'
@@ -434,7 +439,7 @@ def _irradiance(
 
 
 def _size_in_w_per_m2(text: str, utc: Integers) -> float | None:
-    """Of the unit that `text` mentions. An energy is that of one step, unless it says otherwise."""
+    """The factor to W/m² from the unit in `text`. An energy is by default that of one step."""
     name = words(re.sub(r"(?<=[jh])(?=c?m\^?-?2)", " ", text.casefold()))
     for pattern, joules in _SUN_ENERGIES_J.items():
         if re.search(pattern, name):
@@ -475,7 +480,7 @@ def _named(labels: list[str], pattern: str, unless: str) -> list[str]:
 
 
 def _stated_unit(table: TimeTable, label: str) -> str | None:
-    """By the label, else by a column of units, else by a title."""
+    """The temperature unit stated by the label, else by a column of units, else by a caption."""
     of_units = _named(list(table.columns), r"\bunits?\b", "^$")
     beside = " ".join(f"({text})" for other in of_units for text in table.written(other))
     titles = (re.sub(r"\b[cfk]$", "", " ".join(lines).casefold()) for lines in table.captions)
@@ -502,7 +507,10 @@ def _numbers(
     notes: list[str],
     brightest: float | None = None,
 ) -> Floats:
-    """Without markers and suspect values. For sun, `brightest` is the most that its unit allows."""
+    """A column's numbers, with NaN for missing-value markers and values flagged as suspect.
+
+    For irradiance, `brightest` is the largest plausible value in the column's unit.
+    """
     texts = table.texts(label)
     if form.flags:
         bare = pc.replace_substring(
@@ -543,6 +551,7 @@ def read_thermostat_log(source: Source, _: FileSettings) -> tuple[Floats, Floats
 
 
 def _modes(table: TimeTable) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, whether the load is on, and whether its mode is given at all."""
     texts = table.texts(_only(table, _MODE, "mode"))
     on, off = matching(texts, _ON), matching(texts, _OFF)
     for row in np.flatnonzero(~(on | off | matching(texts, MISSING)))[:1]:

@@ -63,6 +63,8 @@ _YEAR_MONTH_DAY = r"(19|20)\d\d (0?[1-9]|1[0-2]) (0?[1-9]|[12]\d|3[01])"
 
 @dataclass(frozen=True, eq=False)
 class CountedClock:
+    """Times of day, in seconds, read from columns that number hours, minutes or periods."""
+
     columns: list[int]
     clock_s: Floats
     counting: Counting = Counting.CLOCK
@@ -73,10 +75,17 @@ class CountedClock:
 def counted_clock(
     texts_of: Callable[[int], Texts], labels: Mapping[int, str], dates: Integers
 ) -> CountedClock | None:
-    """`labels` are the `words` of the columns to consider. `dates` are 0 where none is given."""
+    """Find the times of day in columns of numbered hours, minutes or periods, or return None.
+
+    `labels` are the `words` of the columns to consider. `dates` are 0 where none is given.
+    """
 
     def named(pattern: str, most: float, must_change: bool = False) -> tuple[int, Floats] | None:
-        """What never changes within a day is a period's length, or a quarter of the year."""
+        """The first column, and its numbers, whose label fits and whose maximum is at most `most`.
+
+        `must_change` skips one that is constant within each day, such as a period's length or a
+        quarter of the year.
+        """
         for column, label in labels.items():
             if re.search(pattern, label):
                 numbers = _counts(texts_of(column))
@@ -131,19 +140,19 @@ def _are_whole(numbers: Floats) -> bool:
 
 
 def _counts_on(numbers: Floats) -> bool:
-    """Unlike a measurement whose label happens to mention hours, it moves by one usual step."""
+    """Whether the numbers mostly move by one fixed step, as a counter's do."""
     changes = np.diff(numbers[~np.isnan(numbers)][:10_000])
     _, counts = np.unique(changes[changes != 0], return_counts=True)
     return bool(not counts.size or counts.max() >= counts.sum() / 2)
 
 
 def _same_day(dates: Integers) -> np.ndarray:
-    """Of each row and the next. A row without a date has the one above."""
+    """Whether each row shares its day with the next. A row without a date has the one above."""
     return np.asarray((np.diff(dates) == 0) | (dates[1:] == 0))
 
 
 def _restarts_daily(numbers: Floats, dates: Integers) -> bool:
-    """Whatever its name, a column that counts 1, 2, 3 anew with each date numbers periods."""
+    """Whether a column counts 1, 2, 3 anew with each date, and so numbers periods."""
     adds_one = np.abs(np.diff(numbers))[_same_day(dates)] == 1
     return bool(adds_one.mean() > 0.8 and np.nanmin(numbers) <= 1 and np.nanmax(numbers) <= 300)
 
@@ -158,7 +167,7 @@ def _hours(column: int, numbers: Floats, texts_of: Callable[[int], Texts]) -> Co
 
 
 def _with_25_in_place(hours: Floats) -> Floats:
-    """Some markets call autumn's repeated hour 25, and list it where it happens."""
+    """Renumber an hour 25 that is listed among the small hours: it is autumn's repeated hour."""
     hours, others = hours.copy(), np.flatnonzero(hours < 25)
     for row in np.flatnonzero(hours == 25):
         after = np.searchsorted(others, row)
@@ -188,7 +197,11 @@ def _hours_and_periods(hours: tuple[int, Floats], periods: tuple[int, Floats]) -
 
 
 def _periods(column: int, numbers: Floats, label: str, dates: Integers) -> CountedClock:
-    """A whole day shows how long a period is. Without one, only the market's own word does."""
+    """The times of day at which numbered periods begin.
+
+    A period's length is inferred from the count in a whole day, or else from the market's term for
+    it in `label`.
+    """
     numbers = numbers + (np.nanmin(numbers) == 0)
     most, has_whole_day = np.nanmax(numbers), np.unique(dates[dates > 0]).size > 1
     lengths_s = [HOUR_S / each for each in _PERIODS_IN_AN_HOUR if most / each in (23, 24, 25)]
@@ -206,7 +219,7 @@ def _periods(column: int, numbers: Floats, label: str, dates: Integers) -> Count
 def _numeric_clock(
     column: int, numbers: Floats, label: str, dates: Integers
 ) -> CountedClock | None:
-    """Minutes of the day, a spreadsheet's fraction of a day, hhmm, hhmmss, or periods."""
+    """Read times as minutes of the day, fractions of a day, hours, hhmm, hhmmss or periods."""
     most = np.nanmax(numbers)
     if re.search(vocabulary.MINUTE, label):
         return CountedClock([column], 60 * numbers) if 60 < most <= DAY_S / 60 else None
@@ -238,7 +251,7 @@ def zone_column(
     sample: Mapping[int, list[str]],
     beside: int,
 ) -> ZoneColumn | None:
-    """Of the columns in `sample`, the nearest to `beside` that its label or its cells give away."""
+    """The column of time zones nearest to `beside`, recognized by its label or its cells."""
     for column in sorted(sample, key=lambda column: abs(column - beside - 0.5)):
         written = set(sample[column]) - {"", labels[column]}
         is_named = re.search(vocabulary.ZONE_COLUMN, spaced_words(labels[column]))
@@ -275,7 +288,10 @@ class TimeColumns:
 def read_times(
     cells: TextCells, rows: Integers, labels: list[str], wanted: str | None
 ) -> TimeColumns | None:
-    """By default, UTC rather than a local clock, and beginnings rather than ends."""
+    """Find and parse a table's columns of times, or return None.
+
+    Unless `wanted` names one, UTC is preferred to a local clock, and interval starts to ends.
+    """
     chosen = labels.index(find_label(wanted, labels, "signal.time_column")) if wanted else None
     sheet = _Sheet(cells, rows, labels, chosen)
     if (times := sheet.times()) is None:
@@ -298,6 +314,8 @@ def read_times(
 
 @dataclass(frozen=True)
 class _Sheet:
+    """A search of a table's columns for its times. `chosen` is the column that the user named."""
+
     cells: TextCells
     rows: Integers
     labels: list[str]
@@ -350,9 +368,10 @@ class _Sheet:
         return None
 
     def in_utc_beside(self, local: TimeColumns) -> TimeColumns | None:
-        """Beside stamps without a zone, a column of Unix times, or of stamps marked as UTC.
+        """The times in UTC that go with the zoneless stamps `local`, or None.
 
-        Or those stamps themselves, if they are plainly named and another column is named as local.
+        They are a column of Unix times, or of stamps marked as UTC. Or they are `local` itself, if
+        it is plainly named and another column is named as local.
         """
         if (
             not np.isnan(local.stamps.offset_s[:_SAMPLED_ROWS]).all()
@@ -381,7 +400,7 @@ class _Sheet:
         return None
 
     def with_local_clock(self, utc: TimeColumns) -> TimeColumns:
-        """Beside stamps in UTC, a second column may give the same instants in local time."""
+        """`utc` with local offsets, if another column has the same instants in local time."""
         name = spaced_words(utc.label)
         for column, stamps in self.found.items():
             is_about_the_file, is_local, _ = _rank(self.names[column])
@@ -404,7 +423,7 @@ class _Sheet:
         return utc
 
     def _first(self, fits: Callable[[list[Stamp]], bool]) -> int | None:
-        """A column with few stamps belongs to a footer, or to a table on the side."""
+        """The first column whose stamps fit, skipping sparse ones (footers, side tables)."""
         most = max(map(len, self.found.values()), default=0)
         often = (column for column, stamps in self.found.items() if 2 * len(stamps) > most)
         return next((column for column in often if fits(self.found[column])), None)
@@ -438,7 +457,7 @@ class _Sheet:
         return [], None
 
     def _unnamed_date_parts(self) -> dict[str, int]:
-        """In any language, a year, a month and a day stand side by side and seldom change."""
+        """The columns of year, month and day, recognized by their values in adjacent columns."""
         firsts = [self.sample[column][:3] for column in sorted(self.sample)[:8]]
         for at in range(len(firsts) - 2):
             dates = {" ".join(row) for row in zip(*firsts[at : at + 3], strict=True)}
@@ -461,7 +480,7 @@ class _Sheet:
         return self._times(clock, *columns)
 
     def _is_unreadable(self, days: Stamps | None, columns: Sequence[int]) -> np.ndarray:
-        """Of each row's date, which is in the last of `columns`. A blank is the date above."""
+        """Whether each row's date, in the last of `columns`, is unreadable. A blank is not."""
         if days is None:
             return np.zeros(self.rows.size, bool)
         is_undated = np.isnan(days.clock_s)
@@ -481,7 +500,7 @@ class _Sheet:
         return read_long_column(lambda at: self.cells.at(self.rows[at], column), self.rows.size)
 
     def _numbers(self, column: int) -> Floats:
-        """A month may be given by its name."""
+        """A column's numbers, with the names of months converted to 1 to 12."""
         parts = [
             plain_numbers(self.cells.at(self.rows[at], column)) for at in blocks(self.rows.size)
         ]
@@ -502,6 +521,7 @@ _SPLIT_DATES: dict[tuple[str, ...], Callable[..., Stamps]] = {
 
 
 def _rank(name: str) -> tuple[bool, bool, bool]:
+    """A sort key for time labels: about the file, not in UTC, ends an interval. False is better."""
     is_about_the_file = bool(re.search(r"publish|creat|issued|updated|export", name))
     is_utc = bool(re.search(r"\b(utc|gmt)\b", name))
     return is_about_the_file, not is_utc, bool(re.search(vocabulary.ENDING, name))
@@ -512,7 +532,7 @@ def _has_dates(stamps: list[Stamp]) -> bool:
 
 
 def _has_clocks(stamps: list[Stamp]) -> bool:
-    """A column in which every time is midnight holds only dates."""
+    """Whether the stamps have times of day. If every time is midnight, they are only dates."""
     hours = (
         stamp.hour % 12 + 12 * stamp.half if stamp.half >= 0 else stamp.hour for stamp in stamps
     )

@@ -65,7 +65,10 @@ _SAYS_END = (
 
 
 def clock_times(clock_s: Floats) -> Integers:
-    """A spreadsheet's 01:59:59.997 is 02:00, if nearly every stamp is as near a round time."""
+    """Times of day in microseconds, with a spreadsheet's rounding errors removed.
+
+    01:59:59.997 becomes 02:00, if nearly every stamp is as near a round time.
+    """
     clock = np.empty(clock_s.size, np.int64)
     for block in blocks(clock.size):
         clock[block] = 1000 * np.round(1000 * clock_s[block].astype(float).clip(-1e10, 1e10))
@@ -112,8 +115,10 @@ def past_midnights(days: Integers, clock: Integers, is_dated: np.ndarray) -> Int
 
 @dataclass(frozen=True, eq=False)
 class LocalTimes:
+    """The rows' days since 1970 and local times in microseconds, from oldest to newest."""
+
     order: slice
-    """Of the table's rows."""
+    """The slice that puts the table's rows in that order."""
     days: Integers
     local: Integers
     shift: int
@@ -122,6 +127,8 @@ class LocalTimes:
 
 @dataclass(frozen=True, eq=False)
 class Placing:
+    """Converts a table's local times to UTC, and works out their time zone."""
+
     table: TimeTable
     settings: SignalSettings
     operator: Operator
@@ -170,7 +177,10 @@ class Placing:
         return utc, zone
 
     def _by_offsets(self, times: LocalTimes, own: str | None) -> tuple[Integers, str] | None:
-        """None if the stamps' letters are the given zone's name for a clock with other offsets."""
+        """The UTC times and the zone, from the offsets that the stamps carry.
+
+        Returns None if the stamps' abbreviation is also the user's zone's, with another offset.
+        """
         offset_s, given = self.table.stamps.offset_s[times.order], self.settings.time_zone
         letters = self.table.zone_text.strip("()")
         utc = offset_s.astype(np.int64)
@@ -197,6 +207,7 @@ class Placing:
         return utc, zone
 
     def _zone(self, times: LocalTimes, has_value: np.ndarray) -> str:
+        """The zone of the stamps: the user's, else the file's, else the operator's, else UTC."""
         if given := self.settings.time_zone:
             if self.operator.time_zone == "UTC" != given:
                 self.notes.append(
@@ -241,7 +252,10 @@ class Placing:
         return by_clock_or_count(times.local, midnight, times.shift, zone, is_dated, has_value)
 
     def _check(self, times: LocalTimes, utc: Integers, has_value: np.ndarray, zone: str) -> None:
-        """A time that the zone skips or does not repeat shows a wrong zone, or ending stamps."""
+        """Refuse times that contradict the zone's daylight saving.
+
+        They show that the zone is wrong, or that the stamps end their intervals.
+        """
         skipped = np.flatnonzero((utc == NONEXISTENT) & has_value)
         if not (times.shift or self.settings.stamps) and not _exist_once(utc, has_value):
             step = commonest_step(times.local)
@@ -273,6 +287,7 @@ def _names_of(zone: str) -> set[str | None]:
 
 
 def _exist_once(utc: Integers, has_value: np.ndarray) -> bool:
+    """Whether every row with a value has a time that exists and that no other such row has."""
     timed = utc if has_value.all() else utc[has_value]
     if not (timed[1:] > timed[:-1]).all():  # Some files list their days newest first.
         timed = np.sort(timed)
@@ -300,7 +315,11 @@ class TimeReader:
     def timeline(
         self, has_value: np.ndarray, day: int | None = None, any_day: bool = False
     ) -> Timeline:
-        """Times of day alone fall on `day`; by default, on the date that the file gives."""
+        """The UTC time at which each row's interval begins.
+
+        Times without dates fall on `day`; by default, on the date that the settings or the file
+        give. With `any_day`, a stand-in date is used if there is none.
+        """
         order, days, local = self._local_times(day, any_day)
         ends = self._position(local) == "end"
         if ends:
@@ -412,7 +431,10 @@ class TimeReader:
         return "begin"
 
     def _position_of_numbered_hours(self, local: Integers) -> Literal["begin", "end"]:
-        """Hour 1 is the first of a day that has no hour 0. Part of a day may not show which."""
+        """Whether numbered hours begin or end their intervals.
+
+        Hour 1 is the first of a day that has no hour 0. Part of a day may not show which.
+        """
         numbers = self.table.stamps.clock_s * 1e6 / HOUR
         least, most = numbers.min(), numbers.max()
         if least == 0:

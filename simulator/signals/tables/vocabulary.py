@@ -59,19 +59,19 @@ LOCAL_TIME = (
     r"|\btimes? (are|is|in) (in )?(?!real)\w+ time\b"
     r"|time\w*\W+((are|is|in) )*(?-i:(?!LAST|NEXT)[A-Z]{1,3}[SD]T|WIB|PKT)\b"
 )
-"""Says that the times have a zone, though not one that is known."""
+"""Matches text that says the times have a zone, without naming a known one."""
 STANDARD_TIME = (
     r"\b(no|not|non|without|keine?|ohne|sans|sin)\W+((adjust\w*|correct\w*|observ\w*"
     r"|for|to|in)\W+)*(daylight|dst\b|summer ?time|sommerzeit|heure d.été|horario de verano)"
     r"|local standard time|\blst\b"
 )
-"""Says that the clock keeps no daylight saving."""
+"""Matches text that says the clock has no daylight saving."""
 ABOUT_THE_FILE = _any_word(
     r"exported export.(date|time) updated? created creation generated downloaded retrieved "
     r"printed published issued as.of stand erstellt"
 )
 REPEAT_MARK = r"\(?(?:dst|[abdrsx]|\*+|repeat(?:ed)?|bis|dup|st|['′]|(?<=[(])2)\)?"
-"""What follows the second of autumn's two like hours, or tells the two apart."""
+"""Matches a suffix that tells apart the two occurrences of autumn's repeated hour."""
 TITLE_RECORDS = ("HDR",)
 """First cells that mark a row as a title, in files that have no header."""
 
@@ -87,7 +87,7 @@ SUBJECTS = {
     "outage": r"outage",
     GROSS_LOAD: r"load|demand|last\b|consum|consomm|verbrauch|\bcarga\b|需要|负荷",
 }
-"""In order: a label belongs to the first subject that it matches."""
+"""The pattern for each subject of a column. A label belongs to the first that it matches."""
 NOT_THE_OUTPUT = r"curtail|capacity|installed|availability|制御|抑制"
 WEATHER = _any_word(r"temp\w* humid\w* pressure dew\w* precip\w* rain\w* cloud\w* visibility")
 NOT_POWER = "|".join(
@@ -107,13 +107,13 @@ OTHER_UNITS = (
     r"|deg(rees?)?|eur|usd|gbp|hz|kv|[km]var|hpa|mbar|ft ?/ ?s|cfs|m3|mcm|(mm)?btu|[mgt]j"
     r"|mw ?/ ?min)\b|\(mus?\)|[(\[][cfkva][)\]]| ms$|/ ?[km]wh"
 )
-"""Of what is not power, as a pattern for a label in lower case, with its punctuation."""
+"""Matches units other than those of power, in a lower-case label with its punctuation."""
 UNIT_COLUMN = _any_word(r"units? uom \w*einheit unités? unidade?s? unità eenheid enhet 単位 单位")
 MULTIPLE_COLUMN = r"multiplier|scal(e|ing) factor|^scale$|^unit mult"
 
 
 def labels_of(header: list[str], width: int) -> list[str]:
-    """One for each column, all different, without markup or runs of spaces."""
+    """A unique label for each column, without markup or runs of spaces."""
     texts = [" ".join(re.sub(r"</?[a-z]+ ?/?>", " ", text).split()) for text in header]
     texts += [""] * (width - len(texts))
     uses = Counter(texts)
@@ -124,12 +124,12 @@ def labels_of(header: list[str], width: int) -> list[str]:
 
 
 def words(label: str) -> str:
-    """In lower case, with single spaces for all punctuation."""
+    """The label in lower case, with single spaces in place of all punctuation."""
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", label).casefold()))
 
 
 def spaced(label: str) -> str:
-    """With a name such as GMTIntervalEnd divided."""
+    """The label with camel case split: GMTIntervalEnd becomes GMT Interval End."""
     return _CAMEL_HUMP.sub(" ", label)
 
 
@@ -138,7 +138,7 @@ def spaced_words(label: str) -> str:
 
 
 def labels_like(name: str, labels: Collection[str]) -> list[str]:
-    """Those that are the name; failing that, the name and a unit; failing that, that contain it."""
+    """The labels that equal `name`; failing that, `name` and a unit; failing that, contain it."""
     wanted = words(name)
     for found in (
         [label for label in labels if label == name],

@@ -102,6 +102,8 @@ _MOST_STEPS = 1_000_000
 
 
 class Mention(NamedTuple):
+    """A time zone that a text names, and the words that name it."""
+
     zone: str
     words: str
     is_sure: bool = True
@@ -109,7 +111,10 @@ class Mention(NamedTuple):
 
 
 def zone_named_in(text: str, is_about_time: bool = True) -> Mention | None:
-    """A title is not all about time: there, Grand Est is a region and PT may be Portugal."""
+    """The time zone that `text` names, or None.
+
+    Set `is_about_time` false for a title, where Grand Est is a region and PT may be Portugal.
+    """
     mention = _mention_in(text.replace("−", "-"), is_about_time)
     if mention and re.search(STANDARD_TIME, text.casefold()):
         return mention._replace(zone=standard_zone(mention.zone))
@@ -122,7 +127,7 @@ def standard_offset(zone: str, year: int) -> dt.timedelta:
 
 
 def standard_zone(zone: str) -> str:
-    """Its clock without daylight saving, as it was in 2020."""
+    """The fixed-offset zone of `zone`'s standard time, as it was in 2020."""
     return fixed_zone(standard_offset(zone, 2020) / dt.timedelta(hours=1))
 
 
@@ -148,7 +153,7 @@ def fixed_zone(hours: float) -> str:
 
 
 def offset_h(text: str) -> float:
-    """Of a cell such as EDT, +01:00 or -5. NaN for any other."""
+    """The UTC offset in hours of a cell such as EDT, +01:00 or -5. NaN for any other text."""
     name = text.casefold().replace(" ", "").replace("−", "-")
     with suppress(ValueError):
         if re.fullmatch(r"(utc|gmt)?[-+]\d\d?:?\d\d|(utc|gmt)[-+]\d\d?", name):
@@ -161,7 +166,7 @@ def offset_h(text: str) -> float:
 
 
 def _city_in(folded: str) -> Mention | None:
-    """As in "Berlin time", "heure de Paris", or Windows' "(UTC+01:00) Amsterdam, Berlin"."""
+    """A zone named by a city: "Berlin time", "heure de Paris", "(UTC+01:00) Amsterdam, Berlin"."""
     name = r"((?:new |los |sao |hong )?[a-z]+)"
     for pattern in (
         rf"\b{name}(?: local)? time\b",
@@ -192,7 +197,7 @@ def _abbreviation_in(text: str, is_about_time: bool) -> Mention | None:
 
 
 def _means_a_zone(found: re.Match[str], is_about_time: bool) -> bool | None:
-    """True if it surely does, False if it may, and None if it is an ordinary word."""
+    """True if an abbreviation surely names a zone, False if it may, None if it is a plain word."""
     word, before, after = found[0], found.string[: found.start()], found.string[found.end() :]
     if re.search(r"\bnot (in )?$", before, re.IGNORECASE):
         return None
@@ -217,7 +222,7 @@ def _means_a_zone(found: re.Match[str], is_about_time: bool) -> bool | None:
 
 @cache
 def _zones_by_name() -> dict[str, str]:
-    """In lower case, and also by a slash and the city alone."""
+    """IANA zones, keyed by their lower-case names and also by a slash and the city alone."""
     zones = sorted(zone for zone in available_timezones() if "/" in zone)
     cities = (z for z in zones if z.startswith(("Africa", "America", "Asia", "Austr", "Europe")))
     by_city = {zone[zone.rfind("/") :].casefold(): zone for zone in cities}
@@ -227,7 +232,10 @@ def _zones_by_name() -> dict[str, str]:
 
 
 def zone_with_offsets(utc: Integers, offset_s: Floats, likely: str | None) -> str:
-    """A zone whose clock the stamps keep, in which to show them and to read `start` and `end`."""
+    """A zone with these UTC offsets at these times, trying `likely` first; else a fixed offset.
+
+    It is the clock in which the stamps are shown, and `start` and `end` are read.
+    """
     changes = np.flatnonzero(offset_s[1:] != offset_s[:-1]) + 1
     at = np.union1d(changes, [0, utc.size - 1])[:100]
     for zone in filter(None, [likely, *(CHANGING_ZONES if changes.size else ())]):
@@ -242,7 +250,10 @@ def to_local(utc: Integers, zone: str) -> Integers:
 
 
 def to_utc(local: Integers, zone: str) -> Integers:
-    """`NONEXISTENT` in spring's missing hour. The order of the rows settles autumn's."""
+    """Convert local times to UTC, giving `NONEXISTENT` in the hour that spring skips.
+
+    The order of the rows tells apart the two occurrences of autumn's repeated hour.
+    """
     half_hours = local // (HOUR // 2)
     runs = np.flatnonzero(np.r_[True, half_hours[1:] != half_hours[:-1]])[: local.size]
     lengths, begins = np.diff(runs, append=local.size), half_hours[runs] * (HOUR // 2)
@@ -269,19 +280,19 @@ def to_utc(local: Integers, zone: str) -> Integers:
 
 
 def day_start(midnight: Integers, zone: str) -> Integers:
-    """In UTC. Where the clock goes forward at midnight, that day begins at 01:00."""
+    """The UTC time of each local midnight, or of 01:00 where the clock skips midnight."""
     utc = to_utc(midnight, zone)
     is_skipped = utc == NONEXISTENT
     return np.where(is_skipped, to_utc(midnight + HOUR, zone), utc) if is_skipped.any() else utc
 
 
 def day_length(midnight: Integers, zone: str) -> Integers:
-    """Of the days that begin at those local times."""
+    """The length, in microseconds, of the day that begins at each local midnight."""
     return day_start(midnight + DAY, zone) - day_start(midnight, zone)
 
 
 def shown(utc: int, zone: str) -> str:
-    """On the file's own clock, as `start` and `end` take it."""
+    """Format a time on the zone's clock, in the form that `start` and `end` take."""
     local = to_local(np.array([utc]), zone).astype("datetime64[us]").astype("datetime64[s]")
     return str(local[0]).replace("T", " ").removesuffix(":00")
 
@@ -296,7 +307,10 @@ def commonest_step(times: Integers) -> int:
 
 
 def by_either_clock(local: Integers, shift: int, zone: str, has_value: np.ndarray) -> Integers:
-    """When each interval begins, in UTC. Its end is named by the old clock or by the new.
+    """The UTC start of each interval, from stamps that are `shift` after it.
+
+    A stamp that ends its interval at a clock change may be on the old clock or the new, so the
+    reading with fewer faults is taken.
 
     Where spring's day has a row for every hour, the one that holds no value is the one skipped.
     """
@@ -319,7 +333,10 @@ def by_clock_or_count(
     is_dated: bool,
     has_value: np.ndarray,
 ) -> Integers:
-    """Numbered hours and periods either follow the clock, or count on from midnight."""
+    """The UTC start of numbered hours or periods.
+
+    The numbers either follow the clock or count on from midnight, and the better fit is taken.
+    """
     by_clock = by_either_clock(local, shift, zone, has_value)
     elapsed = local - midnight - shift
     counted = day_start(midnight, zone)
@@ -331,7 +348,7 @@ def by_clock_or_count(
     step = shift or (commonest_step(local) if np.ptp(local) else HOUR)
 
     def misfits(utc: Integers) -> int:
-        """Autumn's 24th hour closes its day, unless there is a 25th."""
+        """Count the irregular steps, expecting a last 24th hour to end at the next midnight."""
         closes = is_dated and elapsed[-1] + step == DAY
         return faults(np.r_[utc, day_start(midnight[-1:] + DAY, zone)] if closes else utc, step)
 
@@ -341,7 +358,7 @@ def by_clock_or_count(
 
 
 def faults(utc: Integers, step: int) -> int:
-    """A time that does not exist counts double, as it breaks the steps on both sides."""
+    """The number of steps that differ from `step`. A nonexistent time breaks two of them."""
     steps = np.diff(utc)
     if (steps < 0).any() and utc.min() != NONEXISTENT:  # The repeated hour may be listed last.
         steps = np.diff(np.sort(utc))
@@ -349,7 +366,7 @@ def faults(utc: Integers, step: int) -> int:
 
 
 def skipped_hour(begins: Integers, is_numbered: bool) -> int | None:
-    """A time before a gap of one hour, at a moment when some zone puts its clock forward."""
+    """The time before a one-hour gap where some zone starts daylight saving, or None."""
     if begins.size < 3 or not np.ptp(begins):
         return None
     step = commonest_step(begins)
