@@ -37,7 +37,7 @@ from simulator.fleets.markov.kernel import (
 )
 
 FREE = 2
-"""What the guards require of a load that may be off, 0, or on, 1."""
+"""The required mode of a load that no constraint binds. The others are 0 (off) and 1 (on)."""
 
 WINDOW_FIELDS = ("on_steps_in_window", "fewest_in_window", "most_in_window")
 """A load's steps on in the latest window, and the fewest and most in any."""
@@ -54,7 +54,7 @@ _FEWEST_STAND_INS, _MOST_STAND_INS = 1 << 12, 1 << 17
 
 
 class Guarded(NamedTuple):
-    """`ChainGuards`, with what each load must remember to keep them."""
+    """The lockouts and run-time bounds of `ChainGuards`, with each load's state under them."""
 
     overruled: Integers
     min_on_steps: int
@@ -66,13 +66,13 @@ class Guarded(NamedTuple):
     locked_steps: NDArray[np.int32]
     """For how many more steps a load must keep its mode."""
     history: Bytes
-    """Its mode in step t is bit ``j % 8`` of row ``j // 8``, where j is t modulo the window."""
+    """The mode in step t is bit ``j % 8`` of row ``j // 8``, where j is t modulo the window."""
     window_on_steps: Integers
-    """A row for each of `WINDOW_FIELDS`. The extremes lack the latest window."""
+    """A row for each of `WINDOW_FIELDS`. The extremes do not yet count the latest window."""
 
 
 def guarded(guards: ChainGuards, mode: Integers, paths: Integers, ends: Integers) -> Guarded:
-    """Loads that have just come along `paths`, each up to its own flat index in `ends`."""
+    """The `Guarded` state of loads that have followed `paths`, up to flat indices `ends`."""
     count = ends.size
     in_window = count if guards.window_steps else 0
     counter = np.int16 if guards.window_steps < 1 << 15 else np.int32  # Narrower is faster.
@@ -96,7 +96,7 @@ def window_field(guards: Guarded, name: str, loads: slice) -> Integers:
 
 
 def strike(guards: Guarded, step: int, loads: Integers) -> None:
-    """Take a step that these loads ran out of their windows."""
+    """Count `step`, in which these loads ran, as off in their run-time windows."""
     row, bit = divmod(step % guards.window_steps, 8)
     guards.history[row, loads] ^= 1 << bit
     on_steps, _, most = guards.window_on_steps
@@ -115,7 +115,7 @@ def advance_guarded_chains(
     first: int,
     last: int,
 ) -> Integers:
-    """As `advance_chains`. Loads that must switch join those whose leading byte is not enough."""
+    """`advance_chains` under constraints. A load that must switch skips the quick pass."""
     change, scratch = np.zeros(chains.level.max() + 1, np.int64), new_scratch()
     leading_bytes = scratch.leading_bytes
     held_back = np.empty(BLOCK, np.uint8) if guards.window_steps else leading_bytes
@@ -136,7 +136,7 @@ def advance_guarded_chains(
 
 @in_place
 def _hold_back(guards: Guarded, first: int, leading_bytes: Bytes, held_back: Bytes) -> None:
-    """Keep the loads that would break a bound by staying out of the quick pass."""
+    """Copy the leading bytes, with `UNDECIDED` for loads that a run-time bound makes switch."""
     on_steps = guards.window_on_steps[0, first:]
     counter = on_steps.dtype.type
     fewest, most = counter(guards.fewest_on_steps), counter(guards.most_on_steps)
@@ -155,7 +155,7 @@ def _put_right(
     states: Integers,
     level: Integers,
 ) -> None:
-    """Overrule the marked loads as `require` would, and have those that switch remember it."""
+    """Overrule the marked loads as `require` would, and update their lockouts and windows."""
     row, bit = divmod(step % max(guards.window_steps, 1), 8)
     old_states, levels = scratch.entries, scratch.levels
     for index in range(marked.size):
@@ -186,10 +186,11 @@ def advance_stand_ins(
     required: Bytes,
     step: int,
 ) -> Integers:
-    """Move loads that share out their moves evenly, where real ones draw them independently.
+    """Advance the stand-ins by one step, with low-discrepancy numbers in place of random ones.
 
-    Those in the same case, of `required` mode and state, take turns at one of the `dials`. Returns
-    how many are in each case for the next step, and leaves that step's needs in `required`.
+    Loads with the same `required` mode and state share one of the `dials`, a golden-ratio sequence,
+    so their moves match the probabilities closely. Returns the count of loads in each such case for
+    the next step, and leaves that step's required modes in `required`.
     """
     (targets, thresholds, mode), overruled = moves, guards.overruled
     on = np.empty(states.size, np.uint8)
@@ -246,6 +247,7 @@ def remember(guards: Guarded, step: int, first: int, on: Bytes) -> None:
 
 @in_place
 def _count_down(guards: Guarded, first: int, on: Bytes) -> None:
+    """Start the lockout of each load that switched, and count every lockout down by one step."""
     locked_steps, was_on = guards.locked_steps[first:], guards.on[first:]
     off_steps, on_steps = np.int32(guards.min_off_steps), np.int32(guards.min_on_steps)
     for load in range(on.size if off_steps or on_steps else 0):
@@ -256,7 +258,7 @@ def _count_down(guards: Guarded, first: int, on: Bytes) -> None:
 
 @in_place
 def _slide(guards: Guarded, step: int, first: int, on: Bytes) -> None:
-    """The newest mode takes the place of the oldest."""
+    """Slide each load's run-time window on by one step: the newest mode replaces the oldest."""
     row, place = divmod(step % guards.window_steps, 8)
     history, bit, window = guards.history[row, first:], _BITS[place], guards.window_on_steps
     on_steps, fewest, most = window[0, first:], window[1, first:], window[2, first:]
@@ -269,6 +271,7 @@ def _slide(guards: Guarded, step: int, first: int, on: Bytes) -> None:
 
 @kernel
 def _replay(guards: Guarded, mode: Integers, paths: Integers, ends: Integers, steps: int) -> None:
+    """Fill in the loads' lockouts and windows by replaying the last `steps` of their paths."""
     for first in range(0, ends.size, _REPLAYED_AT_ONCE):
         some = ends[first : first + _REPLAYED_AT_ONCE]
         on = np.empty(some.size, np.uint8)
@@ -285,7 +288,7 @@ def modes_of(model: NominalModel) -> Bytes:
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Where some loads have been. Each point on a path, with the past behind it, is a load."""
+    """Sample paths of loads. Any point on one, with the past behind it, can start a new load."""
 
     model: NominalModel
     guards: ChainGuards
@@ -293,7 +296,7 @@ class Paths:
     """A row for each path, and a column for each step."""
 
     def loads(self, uniforms: Floats) -> tuple[Integers, Guarded]:
-        """The load that each uniform number picks: its state, and what it remembers."""
+        """The states, lockouts and windows of the loads at the points that `uniforms` pick."""
         (paths, steps), skipped = self.states.shape, self.guards.memory_steps - 1
         points = (uniforms * (paths * (steps - skipped))).astype(np.int64)
         points += skipped * (1 + points // (steps - skipped))
@@ -302,7 +305,7 @@ class Paths:
 
 
 class StandIns:
-    """Model loads, taken evenly from some `paths`."""
+    """Model loads that carry the mean field, started from points spread evenly over `paths`."""
 
     def __init__(self, paths: Paths, count: int, seed: int = 0) -> None:
         rng, model = np.random.default_rng(seed), paths.model
@@ -312,7 +315,7 @@ class StandIns:
         self._dials = rng.integers(2**32, size=(FREE + 1, model.power.size), dtype=np.uint32)
         self._required, self.steps_done = np.empty(count, np.uint8), 0
         self.cases = count_cases(self.states, self.guards, 0, self._required)
-        """How many are in each state, in a row for each mode that guards require next."""
+        """The count of loads by the mode required of them next (rows) and by state (columns)."""
 
     def advance(self, probabilities: Floats | None = None) -> None:
         """Move by these probabilities on the chain's support, or by the nominal ones."""
@@ -325,7 +328,7 @@ class StandIns:
         self.steps_done += 1
 
     def may_stop(self) -> np.ndarray:
-        """Which are running, with run time to spare."""
+        """Which loads are running, and have more than their minimum run time in the window."""
         guards = self.guards
         has_spare = (
             guards.window_on_steps[0] > guards.fewest_on_steps if guards.window_steps else True
@@ -333,33 +336,33 @@ class StandIns:
         return np.asarray((guards.on > 0) & has_spare)
 
     def strike_last_step(self, loads: Integers) -> None:
-        """Have these count the latest step as not run."""
+        """Count the latest step as off in these loads' run-time windows."""
         if self.guards.window_steps:
             strike(self.guards, self.steps_done - 1, loads)
             self.cases = count_cases(self.states, self.guards, self.steps_done, self._required)
 
 
 def settled_paths(load: LoadClass, count: int) -> Paths:
-    """Paths of loads that have long been left alone, enough for a fleet of `count`."""
+    """Sample paths in the steady state under ζ = 0, enough of them for a fleet of `count`."""
     assert load.guards is not None
     paths = min(max(_power_of_two(count), _FEWEST_PATHS), _MOST_PATHS)
     return _settled_paths(load.model, load.guards, paths)
 
 
 def settled_power(load: LoadClass, count: int) -> float:
-    """The mean power of such loads, as a share of nameplate."""
+    """The loads' mean power in the steady state under ζ = 0, as a share of nameplate."""
     load_steps = min(_power_of_two(count) * _STEPS_PER_LOAD, _MOST_LOAD_STEPS)
     return _settled_power(settled_paths(load, count), load_steps)
 
 
 def _power_of_two(count: int) -> int:
-    """Sizes are rounded up, so that a sweep over the count finds most of them in the caches."""
+    """Round up to a power of two, so that a sweep over the count mostly hits the caches."""
     return 1 << (count - 1).bit_length()
 
 
 @lru_cache(maxsize=32)
 def _settled_paths(model: NominalModel, guards: ChainGuards, count: int) -> Paths:
-    """Each round sets out from random points of the last.
+    """Reach the steady state in rounds, each starting from random points of the last one's paths.
 
     Tight guards can make a load's cycle exactly periodic. Time alone would then never spread the
     loads over its phases. More paths have less noise to hide what remains, so take more rounds.
@@ -381,7 +384,7 @@ def _settled_paths(model: NominalModel, guards: ChainGuards, count: int) -> Path
 
 
 def _lawful_path(model: NominalModel, guards: ChainGuards, on: np.ndarray) -> Paths:
-    """Somewhere to begin: one run in each memory, in the likeliest state of each mode."""
+    """A periodic path that meets the constraints, in each mode's likeliest state, to start from."""
     period = 2 * guards.memory_steps
     on_steps = round(period * float(model.stationary @ on))
     if guards.window_steps:
@@ -394,7 +397,7 @@ def _lawful_path(model: NominalModel, guards: ChainGuards, on: np.ndarray) -> Pa
 
 @lru_cache(maxsize=64)
 def _settled_power(paths: Paths, load_steps: int) -> float:
-    """The mean over the paths, and over as many more steps as make up `load_steps`."""
+    """The mean power over the paths, and over as many more steps as make up `load_steps`."""
     power, count = paths.model.power, len(paths.states)
     visits = sum(np.bincount(path, minlength=power.size) for path in paths.states)
     if (steps := (load_steps - paths.states.size) // count) > 0:
@@ -406,9 +409,10 @@ def _settled_power(paths: Paths, load_steps: int) -> float:
 
 
 class GuardedMeanField:
-    """Carried by `StandIns` that hear the fleet's ζ, and so true only to within their own noise.
+    """The mean field of loads with lockouts or run-time bounds, estimated by `StandIns`.
 
-    Its power is their expected power, given where they were a step before.
+    They receive the fleet's ζ, so it is exact only to within their sampling noise. Its power is
+    their expected power, given their states a step before.
     """
 
     def __init__(self, load: LoadClass, family: Family, count: int) -> None:
@@ -418,13 +422,13 @@ class GuardedMeanField:
         power, overruled = load.model.power, self.stand_ins.guards.overruled[family.support]
         is_allowed = np.arange(FREE + 1)[:, None] + modes_of(load.model)[targets] != 1
         self._power_by_case = np.where(is_allowed, power[targets], power[overruled])
-        """After each possible move, in a row for each mode that the guards may require."""
+        """The power after each possible move, in a row for each mode that may be required."""
         self.baseline = settled_power(load, count)
         self.power = float(load.model.power[self.stand_ins.states].mean())
 
     @property
     def variance(self) -> float:
-        """That of an on/off load, less what the loads at powers in between take from it."""
+        """One load's variance of power: an on/off load's, less a term for levels in between."""
         power, shares = self._family.model.power, self.stand_ins.cases.sum(axis=0) / self._count
         low, high = power.min(), power.max()
         in_between = shares @ ((power - low) * (high - power))
@@ -439,5 +443,5 @@ class GuardedMeanField:
         self.stand_ins.advance(self._family.probabilities(zeta))
 
     def autocovariance(self, lags: int) -> Floats:
-        """That of the chain without its guards."""
+        """The autocovariance of one load's power, ignoring the lockouts and run-time bounds."""
         return autocovariance(self._family.model.transition, self._family.model.power, lags)

@@ -21,10 +21,10 @@ BLOCK = 8192
 """Loads in one pass: few enough that its buffers stay in the first-level cache."""
 
 PENDING_SHAPE = (BLOCK // 4, 2)
-"""The ledger is too large for the caches, so a block's switches are entered in batches."""
+"""The shape of a block's queue of switches. They are batched, as the ledger outgrows the caches."""
 
 UNDECIDED = 255
-"""The quick pass leaves every load that has this leading byte."""
+"""A leading byte that the quick pass never decides, so that its load is finished one by one."""
 
 LEDGER_FIELDS = (
     "on_ticks",
@@ -46,20 +46,21 @@ class Chains(NamedTuple):
     states: Integers
     """Padded to a whole number of `LANES`."""
     ledger: NDArray[np.int32]
-    """A row of `LEDGER_FIELDS` for each load. `on_ticks` lacks the present tick while it runs."""
+    """A row of `LEDGER_FIELDS` for each load. While it runs, `on_ticks` lacks the present tick."""
     pending: NDArray[np.int32]
     """For each block, the switches not yet in the ledger. Its first row counts them."""
     targets: Integers
     level: Integers
     """Each state's power level."""
     short_cycle_steps: int
-    """A stretch of fewer is a short cycle. If none can be, the ledger lacks that last column."""
+    """A shorter stay in one mode is a short cycle. If none can be, the ledger omits that column."""
 
 
 class MoveTable:
-    """Row x lists the states that x can move to, counting upwards from x itself and round.
+    """A compact table of a sparse chain's moves.
 
-    Short rows are padded with moves to x that never happen.
+    Row x of `targets` lists the states that x can move to, counting upwards from x itself and
+    wrapping round. Short rows are padded with moves to x that never happen.
     """
 
     def __init__(self, origins: Integers, destinations: Integers) -> None:
@@ -76,7 +77,7 @@ class MoveTable:
         return _laid_out(probabilities, self._cells, self.targets.shape)
 
     def cumulative(self, probabilities: Floats) -> Floats:
-        """Their running sums. Each row ends at exactly 1, so that no draw falls past it."""
+        """Each row's cumulative probabilities. They end at exactly 1, so no draw falls past."""
         return _running_shares(probabilities, self._cells, self.targets.shape)
 
 
@@ -158,7 +159,10 @@ def new_scratch() -> Scratch:
 def move_most(
     guide: Integers, states: Integers, leading_bytes: Bytes, scratch: Scratch
 ) -> Integers:
-    """The quick pass over a block, by `guide_table` or `guide_shelves`. Returns those it left."""
+    """Move a block's loads by their leading bytes. Returns the indices of those left undecided.
+
+    `guide` comes from `guide_table` or `guide_shelves`.
+    """
     loads, entries, marked = leading_bytes.size, scratch.entries, scratch.marked
     if guide.ndim == 1:
         _index(states[:loads], leading_bytes, entries)
@@ -184,7 +188,7 @@ def settle(chains: Chains) -> None:
 
 @in_place
 def fill_on_ticks(chains: Chains, ticks: int, first: int, totals: NDArray[np.int32]) -> None:
-    """``totals[i]`` is that of load `first` + i."""
+    """Set ``totals[i]`` to the number of ticks for which load `first` + i has been on."""
     states, ledger, level = chains.states[first:], chains.ledger[first:], chains.level
     for load in range(totals.size):
         totals[load] = ledger[load, _ON_TICKS] + (level[states[load]] > 0) * ticks
@@ -192,6 +196,7 @@ def fill_on_ticks(chains: Chains, ticks: int, first: int, totals: NDArray[np.int
 
 @inlined
 def pick(targets: Integers, thresholds: Floats, state: int, uniform: float) -> int:
+    """The next state: the first target whose cumulative probability exceeds `uniform`."""
     row, passed = np.uint32(state), np.uint32(0)
     if thresholds.shape[1] == 3:  # As for pools. A loop this short costs more than its body.
         passed += np.uint32((thresholds[row, 0] <= uniform) + (thresholds[row, 1] <= uniform))
@@ -226,7 +231,7 @@ def move_marked(
 def note_switches(
     chains: Chains, step: int, start: int, marked: Integers, levels: Integers, change: Integers
 ) -> None:
-    """Of the marked loads, keep those whose level changed, and add them to what is pending."""
+    """Queue the marked loads whose power level changed for the ledger, and update `change`."""
     switches = 0
     for index in range(marked.size):  # Each is written, since a branch would be mispredicted.
         was, now, row = levels[index, 0], levels[index, 1], np.uint32(switches)
@@ -259,6 +264,7 @@ def _settle_block(pending: NDArray[np.int32], ledger: NDArray[np.int32], short: 
 def _enter(
     ledger: NDArray[np.int32], load: int, was_on: int, on: int, step: int, short: int
 ) -> None:
+    """Record one switch in a load's row of the ledger."""
     row = np.uint64(load)
     ledger[row, _SWITCHES] += 1
     if was_on != on:
@@ -273,7 +279,10 @@ def _enter(
 
 @kernel
 def guide_shelves(chains: Chains, thresholds: Floats) -> Bytes:
-    """For `age_lanes`, with AVX2: a guide for small chains that mostly stay or go up by one."""
+    """The lookup table for the AVX2 quick pass, `age_lanes`.
+
+    It suits small chains whose loads mostly stay in their state or go up by one.
+    """
     targets, level = chains.targets, chains.level
     limits = np.zeros((level.size + 2 * SHELF, 2), np.uint8)  # It begins with an empty shelf.
     for state in range(level.size):
@@ -306,7 +315,11 @@ def _list_bits(words: Words, places: Integers) -> int:
 
 @kernel
 def guide_table(chains: Chains, thresholds: Floats) -> Integers:
-    """By state and leading byte: the next state, or the same one with its top bit as a mark."""
+    """The quick pass's lookup table, indexed by state and leading byte.
+
+    An entry is the next state. If the byte does not decide that, or the power level would change,
+    it is the present state with its top bit set as a mark.
+    """
     states, targets, level = chains.states, chains.targets, chains.level
     guide, mark = np.empty(256 * level.size, states.dtype), 1 << (8 * states.itemsize - 1)
     for state in range(level.size):
