@@ -40,7 +40,8 @@ if TYPE_CHECKING:
     from simulator.fleets.tcl.model import TclModel
 
 _EVERY = slice(None)
-_LEVELS_PER_NAMEPLATE = 120  # Of the histogram that a meter samples. Each is its loads' true mean.
+# Bins in the histogram of power that a meter samples. Each has its loads' true mean.
+_LEVELS_PER_NAMEPLATE = 120
 _BLOCKS_AT_ONCE = 64  # In setting up, so that the temporary arrays stay small.
 _STEPS_AT_ONCE = 64
 _OTHER_TICKS = 12  # What a load's broadcast costs besides its ticks, in ticks.
@@ -90,7 +91,7 @@ class Thermostats(IndividualLoads):
 
     @property
     def commands(self) -> Commands:
-        """Made on first use, so that a fleet which takes none pays nothing for them."""
+        """The loads' `Commands`, made on first use so that a fleet without any pays nothing."""
         if self._commands is None:
             self._commands = Commands.none(self.cohort.count)
             self._commands.overridden[:] = not self.cohort.responds
@@ -115,6 +116,7 @@ class Thermostats(IndividualLoads):
         self.commands.setpoint_c[:] = self._receiver.offset_c
 
     def review(self, alone: Engine) -> None:
+        """Let owners opt out, by the strain that they feel beyond the counterfactual's."""
         assert isinstance(alone, Thermostats)
         cohort, hours = self.cohort, self.cohort.review_steps * self.cohort.broadcast_s / HOUR_S
         if self._overrides is None:
@@ -195,7 +197,7 @@ class Thermostats(IndividualLoads):
         return columns
 
     def _note(self, strains_c: list[float]) -> None:
-        """Keep the series of the intervals just run, through which the commands have stood."""
+        """Record the mean strain, offset and opt-out share of the intervals just run."""
         offset_c = overriding = 0.0
         if self._commands:
             offset_c = float(self._commands.imposed_c.mean())
@@ -243,7 +245,11 @@ class ThermostatDensity(MeanFieldEngine):
 def _owners(
     cohort: "TclModel", shift_c: Floats, offset_c: Floats
 ) -> tuple[Columns, dict[str, float]]:
-    """From the mean strain over the counterfactual's, and the mean offset, in each interval."""
+    """The series and totals of what owners feel.
+
+    `shift_c` is the mean strain less the counterfactual's, and `offset_c` the mean setpoint offset,
+    in each interval.
+    """
     degrees = cohort.physics.degrees_per_strain
     series = {
         "temperature_shift_c": degrees * shift_c + 0.0,
@@ -309,7 +315,7 @@ def _nearest_class(alone: BaselineDensity, physics: ThermalPhysics) -> Integers:
 
 
 def _duty(physics: ThermalPhysics, now: Conditions) -> float:
-    """Roughly what would hold the setpoint: below 0 on a cool night, above 1 in a heat wave."""
+    """Roughly the duty that holds the setpoint: below 0 on a cool night, over 1 in a heat wave."""
     draws_c = physics.mean_drift_c(0) - physics.drift_c(0)
     return (pace(physics.traits, now, 0.0)[1] + draws_c * now.draw_rate) / physics.pull_c
 

@@ -208,7 +208,7 @@ def _take_own_traits(table: Singles, own: Singles, rows: NDArray[np.intp], block
 def _move_setpoints(
     journey: Any, now: Conditions, commands: Commands, start: int, count: int
 ) -> None:
-    """Add what is imposed on each load to its owner's schedule."""
+    """Set each load's setpoint offset at the interval's start and end: schedule plus command."""
     for load in range(BLOCK):
         journey.start_c[load], journey.end_c[load] = now.setpoint_c, now.setpoint_c + now.slide_c
     asked_c, imposed_c = commands.setpoint_c[start:], commands.imposed_c[start:]
@@ -264,6 +264,7 @@ def _drifted(
 
 @in_place
 def _coast(journey: Any, constants: Constants, noise: NDArray[np.uint32]) -> None:
+    """Advance every load of a block by one tick in its present mode, tracking its extremes."""
     for load in range(BLOCK):
         strain_c, drift_c, leak = journey.strain_c[load], journey.drift_c[load], journey.leak[load]
         journey.least_c[load] = lesser(journey.least_c[load], strain_c)
@@ -287,7 +288,8 @@ def _mark_eventful(
 ) -> bool:
     """Mark the loads that draw water or meet an edge. Returns whether any load is excused.
 
-    An excused load that stays beyond an edge, doing all that it can, has no event.
+    A load is *excused* while a draw, the weather or its owner's schedule keeps it outside its
+    deadband. One that stays beyond an edge, doing all that it can, has no event.
     """
     any_excused = False
     for load in range(BLOCK):
@@ -310,6 +312,7 @@ def _mark_eventful(
 def _mark_commanded(
     block: Any, journey: Any, table: Singles, commands: Commands, start: int, count: int
 ) -> None:
+    """Mark the loads that a command may switch in this interval."""
     orders, offsets_c = commands.order[start:], commands.offset_c[start:]
     held = commands.held[start:]
     for load in range(count):  # With no branch, so that it is vectorized.
@@ -342,7 +345,7 @@ def _list_eventful(
 
 @inlined
 def _drawn_share(traits: Traits, constants: Constants, now: Conditions, die: int) -> np.float32:
-    """The share of the tank that is replaced. One die decides on a draw, and on its size."""
+    """The share of the tank that a draw replaces, or 0. One random number decides draw and size."""
     chance, uniform = min(traits.draw_chance * now.draw_rate, 1.0), die * _PER_BIT
     if uniform >= chance:
         return np.float32(0)
@@ -470,7 +473,7 @@ def _store_strain(
 def _note_excused(
     block: Any, journey: Any, table: Singles, constants: Constants, now: Conditions
 ) -> None:
-    """Keep the records of the excused loads that were not replayed."""
+    """Record the time and distance outside the deadband of excused loads that were not replayed."""
     for load in range(BLOCK):
         least_c, most_c = journey.least_c[load], journey.most_c[load]
         away_c = greater(most_c - now.setpoint_c, now.setpoint_c - least_c) - constants.allowance_c

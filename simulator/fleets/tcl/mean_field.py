@@ -88,13 +88,14 @@ class Density:
         self.sheets = Sheets(held, held.copy(), notes, paths, np.zeros(len(classes)))
         self._now = Conditions()
         self.strain_c = self.in_band_c = 0.0
-        """As surveyed: the mean strain; and that from the present setpoint, with a load outside the
-        deadband counted at its edge."""
+        """From `survey`: the mean strain; and its mean from the present setpoint, with any load
+        outside the deadband counted at the edge.
+        """
         self.fill(self._spread_evenly())
 
     @property
     def shares(self) -> Floats:
-        """Of each class's loads: by class, mode, cell, and the columns that `transport` gives."""
+        """The share of each class's loads, by class, mode, cell, and the columns of `transport`."""
         held = self.sheets.held
         return held.reshape(len(held), 2, -1, held.shape[2])
 
@@ -126,7 +127,7 @@ class Density:
         return (self._idle_kw + float(self._slopes_kw @ switching.ravel())) / self.total_kw
 
     def advance(self, switching: Floats) -> float:
-        """Returns the variance of one load's power in the interval."""
+        """Move on by the surveyed interval. Returns the variance of one load's power in it."""
         total = transport.carry(
             self.sheets, self.table, self.cells, self._timing, self._now, switching
         )
@@ -143,7 +144,7 @@ class Density:
         return float(self.sheets.mass_c.sum()) / len(self.classes)
 
     def storage(self) -> tuple[float, float, float, float]:
-        """The first four of `setpoints.HeatBalance`, in the interval that was surveyed.
+        """The first four fields of `setpoints.HeatBalance`, in the interval that was surveyed.
 
         A load holds its setpoint by cycling within its deadband, or by staging its backup heat.
         """
@@ -171,7 +172,7 @@ class Density:
         return float(running_kw @ self._stoppable().sum(axis=(1, 2))) / self.total_kw
 
     def stopped(self) -> tuple[Floats, Floats]:
-        """`shares` in two parts, were those loads to stop now: those then off, and the rest."""
+        """Split `shares` as if the stoppable loads stopped now: those then off, and the rest."""
         off, on, stopping = self.shares.copy(), np.zeros(self.shares.shape), self._stoppable()
         on[:, 1], off[:, 1] = off[:, 1] - stopping, 0
         slot, cells = slot_after(self._timing, 0, 0), np.arange(self.cells.centre.size)
@@ -208,7 +209,7 @@ class Density:
 
 
 class Room(NamedTuple):
-    """The fleet's room to shed and absorb, in shares of its nameplate."""
+    """The fleet's power and energy limits as a virtual battery, in shares of its nameplate."""
 
     shed: float
     """The power of the running loads that could sit out a lockout."""
@@ -217,7 +218,7 @@ class Room(NamedTuple):
     shed_h: float
     """The energy that all would save by drifting to the edge that calls for power."""
     absorb_h: float
-    """The energy that would take them to the other, less what their rests there give back."""
+    """The energy that would take them to the other edge, less what lockouts there give back."""
 
 
 def room_of(density: Density) -> Room:
@@ -265,7 +266,7 @@ class BaselineDensity:
         across = _CELLS_PER_STAND_IN * len(stand_ins) or cells_across(design)
         self._is_resolved = not (stand_ins or design.has_mass) and carries_noise(design, across)
         self.opening = Density(stand_ins or [design], gamma, across)
-        """As the run begins. Copy it before moving it."""
+        """The density as the run begins. Copy it before advancing it."""
         self.is_constant = design.is_steady and _settle(self.opening, self.switching)
         for step in range(0 if design.is_steady else -_warm_up_steps(design), 0):
             self.opening.survey(self.conditions(step))
@@ -274,7 +275,7 @@ class BaselineDensity:
         self._restart()
 
     def conditions(self, step: int) -> Conditions:
-        """Of that interval. Every engine and model of these loads asks, so answers are cached."""
+        """That interval's `Conditions`, cached because every engine and model asks for them."""
         moment = (0 if self.design.is_steady else step, len(self.surroundings.told))
         if (known := self._conditions.get(moment)) is None:
             if len(self._conditions) >= _STEPS_REMEMBERED:
@@ -284,7 +285,7 @@ class BaselineDensity:
         return known
 
     def power(self, step: int) -> float:
-        """The baseline in that interval."""
+        """The baseline power in that interval, as a share of nameplate."""
         if self.is_constant:
             return self._powers[0]
         if self._told != len(self.surroundings.told):
@@ -333,7 +334,7 @@ class BaselineDensity:
         self._note()
 
     def _forget_since(self, elapsed_s: float) -> None:
-        """Take up outdoor temperatures that have been told since the density passed that time."""
+        """Recompute what depends on outdoor temperatures newly supplied from `elapsed_s` on."""
         self._told, latest = len(self.surroundings.told), len(self._powers) - 1
         if elapsed_s <= (latest - 0.5) * self.design.broadcast_s:
             self._restart()
@@ -342,6 +343,7 @@ class BaselineDensity:
             self._note()
 
     def _note(self) -> None:
+        """Survey the next interval, and record its power, its strains and at times its `Room`."""
         density, step = self._density, len(self._powers)
         density.survey(self.conditions(step))
         self._powers.append(density.next_power(self.switching))
@@ -358,9 +360,9 @@ def baseline_density(
     gamma: float,
     surroundings: Surroundings,
 ) -> BaselineDensity:
-    """The loads, the authority and the reruns of one study all share one baseline.
+    """The `BaselineDensity` of these loads, shared by a study's engines, authority and reruns.
 
-    A steady one is kept for later studies. Any other is freed with the last who holds it.
+    A time-invariant one is cached for later studies. Any other is freed with its last user.
     """
     if design.is_steady:
         return _steady_baseline(design, stand_ins, gamma, TIMELESS)
@@ -373,7 +375,7 @@ _baselines: WeakValueDictionary[tuple[object, ...], BaselineDensity] = WeakValue
 
 
 def _warm_up_steps(physics: ThermalPhysics) -> int:
-    """Long enough for a house to forget how it began. A tank's draws see to that sooner."""
+    """The broadcasts needed to forget the initial state. Draws make a tank forget it sooner."""
     memory_s = 0.0
     if physics.decay < 1 and not physics.draws.chance_per_broadcast:
         memory_s = physics.step_s / (1 - physics.decay)
@@ -440,7 +442,7 @@ class ThermalMeanField:
 
     @property
     def density(self) -> Density:
-        """Surveyed for the coming interval, in the weather as it is known by now."""
+        """The density, surveyed for the coming interval in the weather as it is known by now."""
         if self._surveyed != (moment := (self._step, len(self._alone.surroundings.told))):
             now, end_c = self._alone.conditions(self._step), self._receiver.offset_c
             if self.offset_c or end_c:
@@ -451,7 +453,7 @@ class ThermalMeanField:
         return self._density
 
     def hear_offset(self, sent_c: float | None) -> None:
-        """Take the slow broadcast, or the lack of one, before each interval."""
+        """Receive the broadcast setpoint offset, or None if none is sent, before each interval."""
         self._receiver.step(sent_c, 1 - self._family.loss)
         self._surveyed = None
 
@@ -461,7 +463,7 @@ class ThermalMeanField:
         return self.density.strain_c - self._alone.strains_c(self._step)[0]
 
     def heat_balance(self) -> HeatBalance:
-        """By the latest survey. That is a broadcast old, but a new one would double the cost."""
+        """The `HeatBalance` at the last survey, a broadcast ago. A new one doubles the cost."""
         density, (_, in_band_c, _) = self._density, self._alone.strains_c(self._latest_survey)
         mass_c = self._alone.strains_c(self._step)[2]
         return HeatBalance(
@@ -490,7 +492,10 @@ class ThermalMeanField:
 
 @lru_cache(maxsize=32)
 def _autocovariance(physics: ThermalPhysics, gamma: float, lags: int) -> Floats:
-    """Follows the loads that are running at one instant, and scales to an interval's variance."""
+    """The autocovariance of one load's power, found by following the loads that are on at lag 0.
+
+    It is scaled so that lag 0 equals the variance of the power in an interval.
+    """
     alone = baseline_density(physics, (), gamma, TIMELESS)
     density, duty = alone.opening.copy(), alone.power(0)
     density.survey(Conditions())

@@ -54,19 +54,19 @@ class Conditions(NamedTuple):
     """How one broadcast interval differs from the design day."""
 
     ambient_c: float = 0.0
-    """In the direction of strain."""
+    """The change in the ambient temperature, in the direction of strain."""
     sun_w_per_m2: float = 0.0
-    """On the windows."""
+    """The irradiance on the windows."""
     extra_capacity: float = 0.0
     """Heat moved while running, over that on the design day, less one."""
     running_power: float = 1.0
-    """As a share of the rated power."""
+    """The power while running, as a share of the rated power."""
     backup: float = 0.0
     """1 if it is cold enough for backup heat."""
     setpoint_c: float = 0.0
     """The setpoint's offset as the interval begins, in strain."""
     slide_c: float = 0.0
-    """Its change through the interval."""
+    """The change in that offset through the interval."""
     is_rescheduled: float = 0.0
     """1 if the owner has changed the setpoint within the last lockout."""
     inlet_c: float = 0.0
@@ -76,7 +76,7 @@ class Conditions(NamedTuple):
 
 
 def pace(load: Traits, now: Conditions, mass_c: float) -> tuple[float, float, float]:
-    """The leak and the drifts, off and on, of: strain <- strain + drift - leak * strain."""
+    """The coefficients (leak, drift off, drift on) of strain <- strain + drift - leak * strain."""
     shift_c = load.leak * now.ambient_c + load.sun_c * now.sun_w_per_m2 + load.coupling * mass_c
     extra_pull_c = (load.off_drift_c - load.on_drift_c) * now.extra_capacity
     leak = load.leak + load.coupling
@@ -105,7 +105,10 @@ def backup_use(load: Traits, now: Conditions, in_band_c: float) -> float:
 def last_safe_strain_c(
     far_edge_c: float, leak: float, drift_c: float, noise_c: float, locked_steps: int, side: int
 ) -> float:
-    """From beyond this, a lockout would hold a load past the edge on that `side`, +1 or -1."""
+    """The furthest strain at which a lockout can begin and still end inside the deadband.
+
+    `side`, +1 or -1, is the edge towards which the locked load drifts.
+    """
     if not locked_steps:
         return side * math.inf
     margin_c = _LOCKOUT_MARGIN_SIGMAS * noise_c * math.sqrt(locked_steps)
@@ -267,7 +270,7 @@ class ThermalPhysics:
 
     @property
     def overshoot_in_any_weather_c(self) -> float:
-        """The same, short of being overpowered, if no weather doubles the load's capacity."""
+        """`overshoot_c` in any weather, short of overpowering the load or doubling its capacity."""
         return 2 * self.pull_c + (3.5 + 14 / (2 * FEEBLE_DRIFT_SIGMAS)) * self.noise_c
 
     def switching_window_c(self, leak: float, off_c: float, on_c: float) -> tuple[float, float]:
@@ -286,7 +289,10 @@ _HYPERCUBES_TRIED = 2000
 
 @dataclass(frozen=True, eq=False)
 class Variety:
-    """They all follow one rule, designed for the middle of the ranges, as a product's would be."""
+    """Heterogeneous loads: the ranges of their parameters, and the physics that those give.
+
+    All follow one rule, designed for the middle of the ranges, as a product's would be.
+    """
 
     middle: Mapping[str, float]
     ranges: Mapping[str, tuple[float, float]]
@@ -294,12 +300,12 @@ class Variety:
     stand_in_count: int = 16
 
     def physics(self, own_values: Mapping[str, Any]) -> ThermalPhysics:
-        """Of one load, or of many if the values are arrays."""
+        """The physics of a load with these parameters, or of many if the values are arrays."""
         return self.physics_from({**self.middle, **own_values})
 
     @cached_property
     def stand_ins(self) -> tuple[ThermalPhysics, ...]:
-        """The classes by which the mean field approximates them."""
+        """The classes, on a Latin hypercube, by which the mean field approximates the loads."""
         lows, highs = np.transpose(list(self.ranges.values()))
         points = lows + (highs - lows) * _hypercube(len(self.ranges), self.stand_in_count)
         return tuple(
@@ -308,7 +314,7 @@ class Variety:
 
     @property
     def corners(self) -> ThermalPhysics:
-        """Of the loads at every combination of the ranges' ends."""
+        """The physics, as arrays, of the loads at every combination of the ranges' ends."""
         ends = np.meshgrid(*self.ranges.values())
         return self.physics({key: end.ravel() for key, end in zip(self.ranges, ends, strict=True)})
 

@@ -1,9 +1,10 @@
-"""The compiled loops that carry a density through one broadcast.
+"""The compiled loops that carry a density of TCLs through one broadcast interval.
 
-Strains are measured from the present setpoint, so a setpoint that slides is one more drift.
-A row of a density is a mode and a cell. Its first columns hold the free loads, by the point of the
-lattice that they stored. The others hold the locked loads, by the broadcasts that they must wait.
-A step is split at the broadcast: `survey` does all that ζ cannot change, and `carry` the rest.
+Strain (temperature deviation; see `physics`) is measured from the present setpoint, so a sliding
+setpoint is one more drift. A row of a density is a mode and a cell of strain. Its first columns
+hold the free loads, by the point of the lattice that they stored. The others hold the locked loads,
+by the broadcasts that they must wait. A step is split at the broadcast: `survey` does all that ζ
+cannot change, and `carry` the rest.
 """
 
 import math
@@ -34,7 +35,7 @@ def table_of(classes: Sequence[ThermalPhysics]) -> Floats:
 
 @inlined
 def traits_at(table: np.ndarray, at: int) -> Traits:
-    """One column of a table. The compiler drops the reads that are not used."""
+    """The `Traits` in column `at` of a table. The compiler drops the reads that are not used."""
     return Traits(
         table[0, at], table[1, at], table[2, at], table[3, at], table[4, at], table[5, at],
         table[6, at], table[7, at], table[8, at], table[9, at], table[10, at], table[11, at],
@@ -43,7 +44,7 @@ def traits_at(table: np.ndarray, at: int) -> Traits:
 
 
 FEWEST_CELLS = 2 * (LATTICE_POINTS - 1)
-"""Across the band. With any multiple of this, no cell straddles two points of the lattice."""
+"""The fewest cells across the deadband. With any multiple, none straddles two lattice points."""
 
 _MOST_CELLS = 1000
 _GROWTH = 1.06
@@ -54,12 +55,15 @@ _BLUR_OF_BAND, _BLUR_OF_DRAWS = 0.02, 0.06
 
 
 class StrainCells(NamedTuple):
+    """The cells into which strain is divided, in units of half the deadband."""
+
     centre: Floats
     width: Floats
     lattice_point: Integers
 
 
 def build_cells(across: int, edge_c: float) -> StrainCells:
+    """`across` equal cells within the deadband, and ever wider ones on each side of it."""
     step = 2 / across
     beyond = math.ceil(math.log1p(_REACH_C / edge_c * (_GROWTH - 1) / step) / math.log(_GROWTH))
     tail = 1 + step * np.cumsum(_GROWTH ** np.arange(beyond))
@@ -70,7 +74,7 @@ def build_cells(across: int, edge_c: float) -> StrainCells:
 
 
 def cells_across(physics: ThermalPhysics) -> int:
-    """The fewest cells that blur little more than the load's own noise does."""
+    """The fewest cells across the deadband whose numerical diffusion is small beside the noise."""
     across = 4 * FEWEST_CELLS
     while across < _MOST_CELLS and _blurs(physics, across):
         across += FEWEST_CELLS
@@ -86,7 +90,10 @@ def carries_noise(physics: ThermalPhysics, across: int) -> bool:
 
 
 def _blurs(physics: ThermalPhysics, across: int) -> bool:
-    """Sharing a move of v between cells h apart adds a variance of v (h - v), at most h² / 4."""
+    """Whether `across` cells add too much numerical diffusion in one crossing of the deadband.
+
+    Sharing a move of v between cells h apart adds a variance of v (h - v), at most h² / 4.
+    """
     band_c, steps = physics.deadband_c, physics.steps_per_broadcast
     cell_c, excess = band_c / across, 0.0
     for on in (0, 1):
@@ -100,7 +107,7 @@ def _blurs(physics: ThermalPhysics, across: int) -> bool:
 PATH_TYPE = np.dtype(
     [("row", np.int32), ("slot", np.int32), ("below", float), ("above", float), ("power", float)]
 )
-"""The nearest row, and the shares for the rows on either side. A row is a mode and a cell.
+"""Where a row's loads go in one broadcast: the nearest row, and the shares for its neighbours.
 
 `slot` is that of the lockout that a switch on the way begins, or -1. `power` is in kW.
 """
@@ -121,7 +128,7 @@ class Timing(NamedTuple):
 
 
 class Motion(NamedTuple):
-    """Of one class, in one broadcast."""
+    """How one class's strain moves in one broadcast, and the strains at which it may switch."""
 
     leak: float
     drift_c: tuple[float, float]
@@ -147,7 +154,10 @@ def motion_of(load: Traits, now: Conditions, mass_c: float, timing: Timing) -> M
 
 @inlined
 def slot_after(timing: Timing, tick: int, on: int) -> int:
-    """A switch to `on` at that tick is free this many broadcasts after the next; -1 if no lock."""
+    """The lockout slot of a load that switches to `on` at `tick`, or -1 if there is no lockout.
+
+    The slot is the number of broadcasts, after the next one, until the load is free.
+    """
     locked_ticks = timing.lockout_ticks[on]
     return (tick + locked_ticks - 1) // timing.ticks if locked_ticks else -1
 
@@ -172,7 +182,10 @@ def chart(
     cells: StrainCells,
     cell: int,
 ) -> None:
-    """Fills in ``paths[row, LOCKED or FREE]`` for both of the cell's rows."""
+    """Work out where a cell's loads go in one broadcast, and their mean power on the way.
+
+    Fills in ``paths[row, LOCKED or FREE]`` for both of the cell's rows, off and on.
+    """
     size, ticks, edge_c = cells.centre.size, timing.ticks, load.edge_c
     strain_c, variance = cells.centre[cell] * edge_c, ticks * (timing.noise_c / edge_c) ** 2
     backup = backup_use(load, now, strain_c)
@@ -198,7 +211,7 @@ def chart(
 
 @inlined
 def _land(path: Any, cells: StrainCells, cell: int, on: int, end: float, variance: float) -> None:
-    """Shares among three cells, with the true mean and as nearly as they can the true variance."""
+    """Split a move to `end` among three cells, matching its mean and, if possible, its variance."""
     centre, last = cells.centre, cells.centre.size - 2
     end = min(max(end, centre[1]), centre[last])
     near = min(max(cell + int((end - centre[cell]) / cells.width[cell]), 1), last)
@@ -225,13 +238,13 @@ NOTE_TYPE = np.dtype(
     + [(name, np.bool_) for name in ("is_held", "is_ready", "is_charted")],
     align=True,
 )
-"""Of a row: its surveyed loads, and whether it has any in `held`, any in `ready`, and its paths."""
+"""A row's totals from `survey`, and whether it has loads in `held` or `ready`, and fresh paths."""
 
 _NEGLIGIBLE = 1e-16
 
 
 class Sheets(NamedTuple):
-    """The first axis is the class."""
+    """A density's arrays. The first axis of each is the class."""
 
     held: Floats
     """The density between broadcasts."""
@@ -298,6 +311,7 @@ def survey(
 def _draw_water(
     held: Floats, ready: Floats, notes: Any, drawn_to: Floats, shares: Floats, chance: float
 ) -> None:
+    """Copy `held` to `ready`, moving the share `chance` of loads as a hot-water draw would."""
     span, size = (0, held.shape[1]), len(held) // 2
     for row in range(2 * size):
         if notes[row].is_held or notes[row].is_ready:
@@ -317,7 +331,10 @@ def _draw_water(
 def _release(
     ready: Floats, notes: Any, cells: StrainCells, timing: Timing, motion: Motion, edge_c: float
 ) -> None:
-    """A locked load goes on sampling, so it is freed with its strain of one mean wait ago."""
+    """Count the lockouts down by one broadcast, and free the loads whose lockout ends.
+
+    A locked load goes on sampling, so it is freed with its strain of one mean wait ago.
+    """
     size, last = cells.centre.size, ready.shape[1] - 1
     for on in range(2):
         ago = min(timing.ticks / timing.gamma, max(timing.lockout_ticks[on], timing.ticks))
@@ -345,7 +362,7 @@ def carry(
     now: Conditions,
     switching: Floats,
 ) -> float:
-    """Move on by the broadcast that was surveyed. Returns the classes' total variance, in kW²."""
+    """Advance by the broadcast that was surveyed. Returns the classes' summed variance, in kW²."""
     size, width, variance = cells.centre.size, sheets.held.shape[2], 0.0
     chances = np.zeros((2, FIRST_SLOT))
     chances[:, :LATTICE_POINTS] = switching
@@ -383,7 +400,10 @@ def carry(
 
 @kernel
 def _decide(ready: Floats, notes: Any, cells: StrainCells, timing: Timing, chances: Floats) -> None:
-    """A share γ of the free loads choose a mode by their stored strain, then store anew."""
+    """Apply the randomized rule: a share γ of free loads choose a mode, then store their strain.
+
+    Each chooses by the strain that it stored before.
+    """
     size, span = cells.centre.size, (0, FIRST_SLOT)
     slots = slot_after(timing, 0, 0), slot_after(timing, 0, 1)
     for cell in range(size):
@@ -407,6 +427,7 @@ def _decide(ready: Floats, notes: Any, cells: StrainCells, timing: Timing, chanc
 def _send(
     held: Floats, notes: Any, path: Any, ready: Floats, row: int, span: tuple[int, int]
 ) -> None:
+    """Add the columns `span` of a row of `ready` to the three rows of `held` that `path` gives."""
     for offset, share in enumerate((path.below, 1 - path.below - path.above, path.above)):
         if share > 0:
             add_row(held, path.row + offset - 1, ready, row, span, share)
