@@ -47,7 +47,7 @@ class CarClass:
 
 
 class Car(Load):
-    """It counts in broadcasts, except that `slack` and `paused` are in slots."""
+    """One car, as a Mesa agent. It counts in broadcasts, but `slack` and `paused` in slots."""
 
     def __init__(
         self,
@@ -65,7 +65,7 @@ class Car(Load):
         self.is_waiting = False
         """Whether a timer holds it back, for as long as it has slack."""
         self.spare = 0.0
-        """The part of `need` that was set aside to make up for a trip, beyond what was lost."""
+        """The part of `need` added to make up for an under-frequency trip, beyond what was lost."""
 
     @property
     def power_kw(self) -> float:
@@ -129,7 +129,7 @@ class Car(Load):
 
 
 class Cars(IndividualLoads):
-    """What both engines share. Energies and delays are of the sessions that have ended."""
+    """The base of both engines of cars. Energies and delays count only sessions that have ended."""
 
     cohort: "CarModel"
     _is_plain = False
@@ -150,7 +150,7 @@ class Cars(IndividualLoads):
         """Set one entry of every car's state."""
 
     def make_up(self, lost: Floats) -> None:
-        """Add so many broadcasts to each car's need. It takes whole slots, from the slack."""
+        """Add `lost` broadcasts to each car's need, in whole slots taken from its slack."""
         slot, spare = self.cohort.load.timetable.slot, self.field("spare", slice(None)) - lost
         slots = np.ceil(np.maximum(-spare, 0) / slot).astype(int)
         self.put("spare", spare + slot * slots)
@@ -259,7 +259,8 @@ def advance_cars(
 ) -> Integers:
     """Advance cars `first` to `last` - 1 by one broadcast. Returns their power, in `WHOLE`s.
 
-    Most cars are away or full. `stay` and `busy` lie apart, so their records are never fetched.
+    Most cars are away or full. `stay` and `busy` are separate arrays, so that those cars' records
+    are never fetched.
     """
     chance, first_session, last_session = arrivals
     total = 0

@@ -50,7 +50,7 @@ class CarModel(LoadModel):
 
     @cached_property
     def place(self) -> int:
-        """The run's first broadcast, in the week."""
+        """The index in the week of the run's first broadcast."""
         return self.load.timetable.place_of(self.surroundings.start)
 
     def mean_field(self) -> "CarMeanField":
@@ -72,7 +72,7 @@ class CarModel(LoadModel):
         return battery_of_cars(self.load.timetable, self.place, self.surroundings.duration_s)
 
     def physical_battery(self, slide_c: float) -> VirtualBattery:
-        """Every car that is charging may pause, until it must charge to be full when it leaves."""
+        """The battery without margins: any car may pause until it must charge to leave full."""
         offered, timetable = self.battery((0, 0)), self.load.timetable
         charging = timetable.share_within(0, timetable.visits.need)
         steps = np.round(offered.times_h * HOUR_S / self.broadcast_s).astype(int)
@@ -127,7 +127,7 @@ class Backlog:
         return self._unsteered + float(np.vdot(self._choosing, charging))
 
     def advance(self, charging: Floats) -> tuple[float, float]:
-        """Returns the mean and the variance of a car's power."""
+        """Move on by one broadcast. Returns the mean and the variance of a car's power."""
         power, visits = self.next_power(charging), self._timetable.visits
         turn, (begun, weight) = self._place % self._timetable.slot, self._arriving()
         self.running[turn] = _choose(self.tables[turn], charging)
@@ -143,7 +143,7 @@ class Backlog:
         return float(self.tables[:, 1, :-2, 1:].sum())
 
     def make_up(self, lost: float) -> None:
-        """Those cars lost that share of a broadcast. As much energy goes back into their need."""
+        """Move the energy of `lost` of a broadcast from the stoppable cars' slack to their need."""
         moved = self.tables[:, 1, :-2, 1:] * (lost / self._timetable.slot)
         self.tables[:, 1, :-2, 1:] -= moved
         self.tables[:, 1, 1:-1, :-1] += moved
@@ -156,7 +156,7 @@ class Backlog:
         return slice(first, last), np.full(last - first, week.weight[place])
 
     def _admit(self, need: Integers, slack: Integers, share: Floats) -> None:
-        """Cars that are charging, and will first choose when they need whole slots."""
+        """Add charging cars to the tables. Each first chooses when it needs whole slots."""
         _enter(self.tables, self.running, self._place, need, slack, share)
 
     def _look_ahead(self) -> None:
@@ -214,7 +214,10 @@ class CarMeanField:
         self.baseline = self._alone.next_power(self._nominal)
 
     def autocovariance(self, lags: int) -> Floats:
-        """Averaged over the week, and within one session: the next is far off, and at any time."""
+        """The autocovariance of one car's power, averaged over the week.
+
+        It counts only correlation within a session, since the next is far off and at a random time.
+        """
         need, week = self._timetable.visits.need, self._timetable.week
         charging = self._timetable.share_within(0, need)
         longer = np.cumsum(np.bincount(need, minlength=lags + 1)[::-1])[::-1][1:]
@@ -223,7 +226,7 @@ class CarMeanField:
 
 
 def battery_of_cars(timetable: Timetable, place: int, duration_s: float) -> VirtualBattery:
-    """In shares of nameplate, from that broadcast of the week until a week after the run.
+    """The cars' virtual battery, in shares of nameplate, from `place` until a week after the run.
 
     A car's energy lies between charging at once and charging as late as it can. The sum of those
     bounds overstates a fleet, since one car's slack is of no use to another, so a margin is kept.
@@ -253,7 +256,7 @@ def battery_of_cars(timetable: Timetable, place: int, duration_s: float) -> Virt
 
 
 class CarCut(LoadCut):
-    """A relay stops a car only if it has slack, which then pays for making up what was lost."""
+    """Under-frequency response of single cars. Only those with slack stop, and later catch up."""
 
     _engine: Cars
 
@@ -268,6 +271,8 @@ class CarCut(LoadCut):
 
 
 class BacklogCut(Cut):
+    """Under-frequency response of the cars' mean field."""
+
     def __init__(self, mean_field: CarMeanField) -> None:
         self._backlog = mean_field.backlog
 

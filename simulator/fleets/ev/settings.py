@@ -117,7 +117,7 @@ class ElectricVehicle(Fleet):
 
 @lru_cache(maxsize=4)
 def _read(path: str, settings: SessionSettings, version: object) -> "Sessions":
-    """Every class and every rerun asks again. A file that has changed has another `version`."""
+    """Read sessions, cached for every class and rerun. `version` changes with the file."""
     from simulator.signals.sessions import load_sessions
 
     return load_sessions(path, settings)

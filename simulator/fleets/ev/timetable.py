@@ -44,7 +44,7 @@ class Visits(NamedTuple):
     need: Integers
     """Broadcasts of charging."""
     first_share: Integers
-    """Of `WHOLE`. The odd remainder of the energy is taken first, as by a car that came late."""
+    """The first broadcast's power, out of `WHOLE`. The energy's odd remainder is taken first."""
     slack: Integers
     """Slots that the car can pause for and still be done in time."""
     wanted_kwh: Floats
@@ -53,7 +53,7 @@ class Visits(NamedTuple):
 
 
 class Week(NamedTuple):
-    """An entry for each broadcast from Monday's first."""
+    """The arrivals in each broadcast of the week, from Monday's first."""
 
     first: Integers
     last: Integers
@@ -61,11 +61,13 @@ class Week(NamedTuple):
     weight: Floats
     """The share of all cars that begin each of them."""
     chance: Floats
-    """That a car which is away plugs in."""
+    """The probability that a car which is away plugs in."""
 
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
+    """The sessions of one kind of charger, and when in the week they begin."""
+
     visits: Visits
     week: Week
     broadcast_s: float
@@ -76,7 +78,7 @@ class Timetable:
     """Sessions of one car: fewer than were asked for, if that many could not fit."""
 
     def place_of(self, time: datetime) -> int:
-        """The broadcast of the week."""
+        """The index in the week of the broadcast in which `time` falls."""
         clock_s = time.hour * HOUR_S + time.minute * 60 + time.second
         return int((time.weekday() * DAY_S + clock_s) / self.broadcast_s + 1e-6)
 
@@ -92,7 +94,7 @@ class Timetable:
         return _share_within(self.week, np.broadcast_to(begin, end.shape), end)
 
     def mean_per_broadcast(self, values: Integers) -> float:
-        """The mean, for one car and one broadcast, of what its arrivals bring of `values`."""
+        """The mean of `values`, one for each session, that arrives per car and per broadcast."""
         arrival, session = _arrivals(self.week)
         return float(self.week.weight[arrival] @ values[session]) / self.week.weight.size
 
