@@ -20,7 +20,7 @@ _LIMITS = ("shed", "absorb", "shed_h", "absorb_h")
 
 @dataclass(frozen=True, eq=False)
 class VirtualBattery:
-    """Its limits at each of `times_h`: −absorb ≤ p ≤ shed, and −absorb_h ≤ d ≤ shed_h."""
+    """A battery's limits at each of `times_h`: −absorb ≤ p ≤ shed, and −absorb_h ≤ d ≤ shed_h."""
 
     times_h: Floats
     shed: Floats
@@ -28,10 +28,12 @@ class VirtualBattery:
     shed_h: Floats
     absorb_h: Floats
     leak_per_h: float = 0.0
-    """a."""
+    """a, the rate of self-discharge."""
     tapers_h: tuple[float, float] = (0.0, 0.0)
-    """Ever fewer loads can move as a limit nears: power is at most the energy left, over the first
-    of these times when shedding, and over the second when absorbing."""
+    """Times τ, for shedding and for absorbing: power is at most the remaining energy divided by τ.
+
+    Ever fewer loads can move as an energy limit nears.
+    """
     efficiency: float = 1.0
     """η, for the round trip."""
     has_owners: bool = True
@@ -43,7 +45,7 @@ class VirtualBattery:
         return [(1, self.shed_h, self.tapers_h[0]), (-1, self.absorb_h, self.tapers_h[1])]
 
     def at(self, times_h: Floats) -> Self:
-        """Its limits at other times, held beyond the first and the last."""
+        """The battery with its limits interpolated at `times_h`, and constant beyond the ends."""
         limits = {key: np.interp(times_h, self.times_h, getattr(self, key)) for key in _LIMITS}
         return replace(self, times_h=times_h, **limits)
 
@@ -53,11 +55,11 @@ class VirtualBattery:
         return replace(self.at(ends_h), shed=middle.shed, absorb=middle.absorb)
 
     def scaled(self, factor: float) -> Self:
-        """So many times as large."""
+        """The battery with its power and energy limits multiplied by `factor`."""
         return replace(self, **{key: factor * getattr(self, key) for key in _LIMITS})
 
     def retention(self, step_h: float | Floats) -> tuple[Floats, Floats]:
-        """The exact solution over a step at constant power: d' = first · d + second · p."""
+        """The coefficients (k, h) of the exact step at constant power: d' = k · d + h · p."""
         leaks = np.maximum(self.leak_per_h * step_h, 1e-12)
         return np.exp(-leaks), -np.expm1(-leaks) / leaks * step_h
 
@@ -87,7 +89,10 @@ class VirtualBattery:
         discharged_h: float,
         is_linear: bool,
     ) -> Variables:
-        """The state d that `flows` drive. Each is a weight, a power in each step, and that now."""
+        """Add the state d that `flows` drive, and return its variables.
+
+        Each flow is a weight, the variables of its power in each step, and its power now.
+        """
         discharged, (kept, hours) = program.variables(steps_h.size), self.retention(steps_h)
         is_later = np.arange(steps_h.size) > 0
         terms = [(np.ones(steps_h.size), discharged), (-kept * is_later, _before(discharged))]
@@ -104,7 +109,7 @@ class VirtualBattery:
 
 
 def _before(variables: Variables) -> Variables:
-    """Each one's predecessor. The first has none, and stands for itself."""
+    """The variables shifted one step later. The first has no predecessor, and is repeated."""
     return np.concatenate([variables[:1], variables[:-1]])
 
 
@@ -116,7 +121,7 @@ def steady_battery(
     leak_per_h: float = 0,
     tapers_h: tuple[float, float] = (0, 0),
 ) -> VirtualBattery:
-    """One whose limits never change."""
+    """A battery whose limits never change."""
     times_h, *limits = np.array([[0.0], [shed], [absorb], [shed_h], [absorb_h]])
     return VirtualBattery(
         times_h, **dict(zip(_LIMITS, limits, strict=True)), leak_per_h=leak_per_h, tapers_h=tapers_h
@@ -126,7 +131,7 @@ def steady_battery(
 def real_battery(
     power: float, energy_h: float, efficiency: float = 0.85, initial_charge: float = 0.5
 ) -> VirtualBattery:
-    """One that holds `energy_h`, with its round trip's loss shared equally each way."""
+    """A physical battery of capacity `energy_h`, with its round-trip loss split evenly."""
     deliverable_h = energy_h * math.sqrt(efficiency)
     limits_h = initial_charge * deliverable_h, (1 - initial_charge) * deliverable_h
     return replace(steady_battery(power, power, *limits_h), efficiency=efficiency, has_owners=False)

@@ -17,7 +17,7 @@ from controllers.dispatch.battery import VirtualBattery
 from controllers.dispatch.program import Program, Terms, Variables
 
 _FAR = 1e3  # A limit further off than this cannot bind, and would upset the solver.
-_SLACK = 1e-5  # The solver needs room inside limits that the real course meets exactly.
+_SLACK = 1e-5  # The solver needs room inside limits that the simulated run meets exactly.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +35,11 @@ class GridRecord:
     lowest: float
     highest: float
     ramp_per_h: float
-    """These three are the generators' limits."""
+    """The generators' ramp limit. `lowest` and `highest` are the limits of their output."""
 
     @property
     def generation(self) -> Floats:
-        """What would have left no imbalance."""
+        """The generation that would have left no imbalance."""
         return self.need + self.curtailed - self.relief
 
     @property
@@ -65,6 +65,7 @@ class _GridProgram:
         program.equal(balance, 0)
 
     def steepest(self, most: float | None = None) -> Variables:
+        """Add a variable, of at most `most`, that bounds generation's change in any hour."""
         need, hour, steepest = (
             self.record.need,
             self.record.hour,
@@ -75,12 +76,13 @@ class _GridProgram:
         return steepest
 
     def peak(self, most: float | None = None) -> Variables:
+        """Add a variable, of at most `most`, that bounds generation."""
         peak = self.program.variables(1, high=most)
         self.program.at_most([(1, self.change), (-1, peak)], -self.record.need)
         return peak
 
     def misses(self) -> tuple[Variables, Variables]:
-        """What the generators' limits leave unserved, and in surplus."""
+        """Add variables for the unserved and surplus power left by the generators' limits."""
         record, program = self.record, self.program
         unserved, surplus = (program.variables(record.need.size, low=0) for _ in range(2))
         made: Terms = [(1, self.change), (-1, unserved), (1, surplus)]
@@ -94,6 +96,7 @@ class _GridProgram:
         return unserved, surplus
 
     def keep_total(self, variables: Variables, was: Floats) -> None:
+        """Keep the sum of `variables` within the sum of the positive part of `was`."""
         most = float(np.maximum(was, 0).sum()) + _SLACK * was.size
         self.program.at_most([(1, variables)], most, summed=True)
 

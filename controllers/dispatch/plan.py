@@ -33,7 +33,7 @@ _NEGLIGIBLE_LOLP, _RISK_SEGMENTS = 1e-6, 10
 
 
 class Account(NamedTuple):
-    """A virtual battery, whose `times_h` count from now, and where it stands."""
+    """A virtual battery, whose `times_h` count from now, with its present discharge and power."""
 
     battery: VirtualBattery
     discharged_h: float = 0.0
@@ -160,11 +160,11 @@ class Outlook:
     """The grid as the authority expects it. Power is linear between *knots*, the first one now."""
 
     times_h: Floats
-    """Of the knots. Each has another an hour before it, or falls within the first hour."""
+    """The knots' times. Each has another knot an hour before it, or falls within the first hour."""
     need: Floats
-    """At each knot."""
+    """The net load at each knot."""
     generation: Floats
-    """Over the past hour, spaced as the first knots are, and lastly now."""
+    """Generation over the past hour, spaced as the first knots are. The last value is now."""
     lowest: float
     highest: float | Floats
     """Generation should stay in this range at each knot after now."""
@@ -231,7 +231,10 @@ def smoothest(outlook: Outlook, accounts: Sequence[Account]) -> Floats | None:
 
 
 def _less_reserve(outlook: Outlook, batteries: list[VirtualBattery]) -> list[VirtualBattery]:
-    """A battery at full power cannot answer a surprise, which the generators take as a ramp."""
+    """The batteries with some power held in reserve for forecast error, if the ramp is priced.
+
+    A battery at full power cannot answer a surprise, which the generators then take as a ramp.
+    """
     if not outlook.ramp_price:
         return batteries
     reserve = _RESERVE_SIGMAS * outlook.error_per_h * np.minimum(outlook.times_h[1:], 1)
@@ -249,7 +252,7 @@ def _add_battery(
     is_linear: bool = False,
     is_bound: bool = False,
 ) -> tuple[Variables, Variables]:
-    """Its power, and how far it is discharged at the end of each step, with the cost of its use."""
+    """Add a battery's limits and cost of use. Returns its variables of power and of discharge."""
     battery = account.battery
     power, discharged = battery.add_to(
         program, steps_h, account.discharged_h, account.power if is_linear else None
@@ -288,8 +291,10 @@ def _add_limit(
 
 
 def _size(batteries: Sequence[VirtualBattery]) -> float:
+    """The batteries' total power rating, as the mean of shedding and absorbing, for scaling."""
     return sum(float(np.max(each.shed + each.absorb)) for each in batteries) / 2
 
 
 def _size_h(battery: VirtualBattery) -> float:
+    """Half the battery's largest range of energy, for scaling."""
     return max(float(np.max(battery.shed_h + battery.absorb_h)) / 2, 1e-6)

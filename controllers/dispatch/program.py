@@ -46,7 +46,10 @@ class _Rows:
 
 
 class Program:
-    """Keep its numbers near one: at 10⁶ the solver calls feasible problems infeasible."""
+    """A convex quadratic program, built up from blocks of variables, constraints and costs.
+
+    Keep its numbers near one: at 10⁶ the solver calls feasible problems infeasible.
+    """
 
     def __init__(self) -> None:
         self._size = 0
@@ -65,7 +68,7 @@ class Program:
         return new
 
     def equal(self, terms: Terms, value: float | Floats, summed: bool = False) -> None:
-        """Each row, or with `summed` their total."""
+        """Require `terms` = `value` in each row, or with `summed` for the total of the rows."""
         self._equal.add(terms, value, summed)
 
     def at_most(self, terms: Terms, limit: float | Floats, summed: bool = False) -> None:
