@@ -22,7 +22,7 @@ _ROUNDING_MW = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Balance:
-    """At every tick: need = all deliveries − curtailed + left over."""
+    """The grid's power balance. At every tick, need = all deliveries − curtailed + imbalance."""
 
     tick_s: float
     need_mw: Floats
@@ -43,6 +43,7 @@ class Balance:
 
     @property
     def left_over_mw(self) -> Floats:
+        """The imbalance, positive for a shortfall."""
         return self.need_mw + self.curtailed_mw - self.total_delivered_mw
 
     @property
@@ -155,7 +156,7 @@ def cost_figures(setup: GridSetup, balance: Balance) -> dict[str, float]:
 
 
 def _unreturned_mwh(setup: GridSetup, balance: Balance) -> float:
-    """What it would take to recharge every member. What has leaked away was really saved."""
+    """The energy that would recharge every fleet and battery at the end. What leaked was saved."""
     leaks_per_h = {
         each.name: min(cohort.leak_per_h for cohort in each.cohorts) for each in setup.fleets
     }
@@ -183,7 +184,10 @@ def movement(power_mw: Floats, tick_s: float, signal_step_s: float) -> dict[str,
 
 
 def frequency_figures(frequency: FrequencyModel, balance: Balance) -> dict[str, float | None]:
-    """Recovery runs from first leaving the band around f₀ to entering it for good."""
+    """The nadir, RoCoF, recovery time and other figures of frequency.
+
+    Recovery runs from first leaving the band around f₀ to entering it for good.
+    """
     table, ticks = frequency.table, balance.need_mw.size
     lowest_hz, highest_hz = frequency.lowest_hz[:ticks], frequency.highest_hz[:ticks]
     outside = np.flatnonzero(np.maximum(-lowest_hz, highest_hz) > table.recovered_hz)
@@ -220,7 +224,7 @@ def peak_hour(balance: Balance, bare: Balance, times: pd.DatetimeIndex) -> dict[
         return None
 
     def hourly(power_mw: Floats) -> Floats:
-        """By the hour's first tick."""
+        """The mean over each sliding hour, indexed by the hour's first tick."""
         sums = np.r_[0, np.cumsum(power_mw)]
         return np.asarray((sums[ticks:] - sums[:-ticks]) / ticks)
 

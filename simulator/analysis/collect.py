@@ -33,6 +33,7 @@ _TIMESERIES = ("reference_mw", "deviation_mw", "power_mw", "mean_field_mw", "zet
 
 
 def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: Reruns) -> RunData:
+    """Build a run's tables and summary from its model, running the counterfactuals they need."""
     setup, authority, done = model.setup, model.authority, slice(model.tick)
     scenario, need_mw = setup.scenario, setup.need_mw[done]
     asked_mw = {name: mw[done] for name, mw in authority.asked_mw.items()}
@@ -104,6 +105,7 @@ def collect(model: GridModel, signal: Signal, weather: Weather | None, reruns: R
 def _peak(
     need_mw: Floats, times: pd.DatetimeIndex, signal: Signal, weather: Weather | None
 ) -> PeakSummary:
+    """The time, size and weather of the highest need."""
     time = times[int(need_mw.argmax())]
     elapsed_s = (time - times[0]).total_seconds()
     if day := weather.describe(1).get("day") if weather else None:
@@ -163,6 +165,7 @@ def _resources(
     bare: Balance,
     signal_step_s: float,
 ) -> dict[str, dict[str, Any]]:
+    """Each resource's figures, with its ramp and mileage in the run without flexible loads."""
     figures: dict[str, dict[str, Any]] = {}
     for name, table in scenario.resources.items():
         delivered_mw = balance.delivered_mw[name]

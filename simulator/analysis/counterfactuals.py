@@ -27,8 +27,11 @@ _AIMED = {
     "carbon": ["co2_t"],
 }
 _MATCHING_HOURS, _MATCH_TOLERANCE, _MOST_TRIALS = 4, 0.02, 8
-_NEAR = 1.25  # A size that does as well is taken as the smallest, if one so much smaller did not.
-_LARGEST_MATCH = 5  # Times the cut, or the largest relief. Beyond it, size is not what is lacking.
+# A size that matches is accepted as the smallest, if one smaller by this factor did not.
+_NEAR = 1.25
+# The largest size tried, as a multiple of the first guess (the cut, or the largest relief). Beyond
+# it, size is not what is lacking.
+_LARGEST_MATCH = 5
 _ROUNDING = 1e-9
 
 
@@ -42,12 +45,13 @@ class Reruns:
     progress: bool
 
     def costs(self, design: FleetDesign) -> Figures:
-        """The tracking error without the fleet's guards, and without the faults of its link."""
+        """The fleet's tracking error without its constraints, and with a perfect link."""
         table, figures = design.table, dict[str, float | None]()
         if table.has_programme:  # It tracks nothing.
             return figures
         if (tripping := self.model.trippings.get(design.name)) and tripping.most_open:
-            return figures  # By itself it would meet no dip, so the errors would not compare.
+            # Run by itself it would meet no dip in frequency, so the errors would not compare.
+            return figures
         if table.has_guards:
             # Any other dispatch has already fitted its requests to what the guards allow.
             is_fixed = self.model.setup.scenario.authority.rule.follows_bands
@@ -62,7 +66,7 @@ class Reruns:
         return figures
 
     def without_loads(self) -> Balance:
-        """The same grid and dispatch, with the other resources doing the fleets' and fans' work."""
+        """The balance of the same grid and dispatch, with other resources in the loads' place."""
         setup, authority = self.model.setup.without_loads(), self.model.authority
         if setup.removed or authority.is_driven or authority.dispatch.follows_bands:
             return self._balance(setup, "Grid without flexible loads")
@@ -122,6 +126,7 @@ class Reruns:
 
 
 def _aimed_figures(aim: str, setup: GridSetup, balance: Balance) -> Floats:
+    """The grid's figures that `aim` seeks to lower."""
     signal_step_s = setup.clock.sample_ticks * setup.clock.tick_s
     figures = {**grid_figures(balance, signal_step_s), **cost_figures(setup, balance)}
     return np.array([figures[key] for key in _AIMED[aim]], float)

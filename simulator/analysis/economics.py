@@ -30,7 +30,7 @@ _SOURCES: Mapping[str, tuple[str, tuple[float, float] | None]] = {
 
 @dataclass(frozen=True)
 class Enrolment:
-    """What is enrolled, and what it gives in a mean year."""
+    """A programme's enrolled loads and batteries, and what they give in a mean year."""
 
     counts: Mapping[str, int]
     costs: Mapping[str, ProgrammeCost]
@@ -39,7 +39,7 @@ class Enrolment:
     elcc_mw: float
     energy_saving: float
     battery_mw: float | None
-    """The four-hour battery of equal ELCC."""
+    """The power of the four-hour battery of equal ELCC."""
     battery_energy_saving: float
 
 
@@ -49,7 +49,10 @@ def capital_recovery_factor(rate: float, years: float) -> float:
 
 
 def worth(programme: Enrolment, economics: Economics, peaker_margin_per_kw: float | None) -> Worth:
-    """`peaker_margin_per_kw` is what a peaker would earn above its running cost in a year."""
+    """A programme's yearly costs and benefits, beside those of a battery and a peaker.
+
+    `peaker_margin_per_kw` is what a peaker would earn above its running cost in a year.
+    """
     benefit, cost = _benefit(programme, economics), _cost(programme, economics)
     firm_kw, loads = _KW_PER_MW * programme.elcc_mw, sum(programme.counts.values())
     paid = sum(count * programme.costs[name].per_year for name, count in programme.counts.items())

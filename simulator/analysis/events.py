@@ -14,7 +14,7 @@ _HOURS_BEFORE, _HOURS_AFTER = 4, 4
 
 
 def event_figures(model: GridModel, name: str, change_mw: Floats) -> dict[str, Any]:
-    """Means over the events that have begun; nothing for a fleet without a table of events.
+    """A fleet's relief and rebound, as means over the events that have begun; {} if it has none.
 
     Parameters
     ----------
@@ -35,7 +35,7 @@ def event_figures(model: GridModel, name: str, change_mw: Floats) -> dict[str, A
     events = [each for each in model.authority.events[name] if each.start_s < edges_s[-1]]
 
     def hourly_kw(from_s: float, hours: np.ndarray) -> "pd.Series[float]":
-        """Of the hours, counted from that time, that lie wholly within the run."""
+        """The mean relief, in kW a load, in each of `hours` after `from_s`. NaN outside the run."""
         ends_s = from_s + HOUR_S * np.array([hours - 1, hours])
         first, last = np.interp(ends_s, edges_s, shed_kwh, left=np.nan, right=np.nan)
         return pd.Series(last - first, hours)

@@ -149,7 +149,7 @@ def _communication(trace: Trace, model: GridModel) -> dict[str, Any]:
 
 
 def _nrmse_every_tick(trace: Trace, model: GridModel) -> float | None:
-    """The error against the band at every tick, which counts its movement between broadcasts."""
+    """The tracking NRMSE at every tick, which counts the request's movement between broadcasts."""
     asked_mw = model.authority.asked_mw[trace.design.name][: model.tick]
     held_mw = np.repeat(trace.deviation_mw, model.periods[trace.design.name])
     return relative_rms(asked_mw + held_mw[: asked_mw.size], asked_mw)
@@ -186,7 +186,7 @@ def _score_figures(scores: pd.DataFrame) -> dict[str, Any]:
 
 
 def hourly_offers(model: GridModel, name: str, timeseries: pd.DataFrame) -> pd.DataFrame | None:
-    """Means over each hour of the run, for a fleet that has been left alone until then.
+    """A fleet's baseline and its power and energy limits, as hourly means, if left alone till then.
 
     None for a rival scheme or a programme, whose limits the mean field does not know.
     """
@@ -207,7 +207,10 @@ def default_zetas(plant: Plant) -> list[float]:
 
 
 def design_summary(design: FleetDesign, zetas: Sequence[float] | None = None) -> dict[str, Any]:
-    """Gains are in shares of nameplate per unit ζ. The headline margins are those at ζ = 0."""
+    """A fleet's control design, its stability margins and its operating points.
+
+    Gains are in shares of nameplate per unit ζ. The headline margins are those at ζ = 0.
+    """
     plant, feedback = design.known.plant, design.feedback
     low, high = plant.zeta_range
     for zeta in zetas or ():

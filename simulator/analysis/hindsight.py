@@ -29,7 +29,10 @@ _BOUNDED = {
 def in_hindsight(
     model: GridModel, balance: Balance, grid: dict[str, Any], signal_step_s: float
 ) -> dict[str, Any]:
-    """`grid` holds the run's own figures. Both answers are None without generators."""
+    """The perfect-foresight bounds on a run's figures, and the ideal battery that equals its loads.
+
+    `grid` holds the run's own figures. Both answers are None without generators.
+    """
     ticks = _ticks_in_a_step(balance, signal_step_s)
     if not model.generators or balance.need_mw.size < 2 * ticks:
         return {"grid_best_possible": None, "equivalent_battery": None}
@@ -68,7 +71,10 @@ def in_hindsight(
 
 
 def _physical_limits(model: GridModel, record: GridRecord, ticks: int) -> list[VirtualBattery]:
-    """Of every fleet, fans and battery, for each step. None depends on a law or a dispatch."""
+    """The physical limits, in each step, of every fleet, set of fans and battery.
+
+    None of them depends on a feedback law or a dispatch rule.
+    """
     ends_h = np.arange(1.0, record.need.size + 1, dtype=float) * record.step_h
     steps_h = ends_h - record.step_h / 2, ends_h
     batteries = [each.over(*steps_h) for each in model.setup.resource_batteries().values()]
@@ -83,7 +89,7 @@ def _physical_limits(model: GridModel, record: GridRecord, ticks: int) -> list[V
 
 
 def _ticks_in_a_step(balance: Balance, signal_step_s: float) -> int:
-    """Whole steps of the signal, which divide its hour."""
+    """The ticks in one step of the linear programs: whole signal steps that divide an hour."""
     sample, in_an_hour = (
         round(signal_step_s / balance.tick_s),
         max(1, round(HOUR_S / signal_step_s)),

@@ -57,6 +57,8 @@ def _fleet(key: str, label: str, unit: str, **more: Any) -> Metric:
 
 
 def _cut(key: str, label: str, unit: str, figure: str) -> Metric:
+    """A metric for how much the loads lower one of the grid's figures."""
+
     def cut(result: RunData) -> float | None:
         without, with_loads = (
             _read(side, figure)(result) for side in ("grid_without_loads", "grid")
@@ -103,7 +105,7 @@ GRID_METRICS = (
           "the nadir, less the frequency at which customers are cut off", better="higher",
           decimals=3),
 )
-"""In ``summary["grid"]`` and ``summary["grid_without_loads"]``."""
+"""The metrics in ``summary["grid"]`` and ``summary["grid_without_loads"]``."""
 
 RUN_METRICS = (
     _cut("peak_cut_mw", "Peak cut", "MW", PEAK),
@@ -115,7 +117,7 @@ RUN_METRICS = (
     Metric("rebound_mw", "Rebound", "MW", _read("peak_hour", "rebound_mw"), better="lower",
            meaning="the most that the loads add in any hour after the peak hour"),
 )
-"""In ``summary["metrics"]``, where a user's own join them."""
+"""The metrics in ``summary["metrics"]``, where a user's own join them."""
 
 FEEDER_METRICS = (
     _feeder("transformer_loading", "Transformer loading", "%"),
@@ -126,7 +128,7 @@ FEEDER_METRICS = (
     _feeder("line_losses_kwh", "Line losses", "kWh"),
     _feeder("transformer_losses_kwh", "Transformer losses", "kWh"),
 )
-"""In ``summary["feeder"]``, each also with ``_alone``."""
+"""The metrics in ``summary["feeder"]``. Each has a counterfactual that ends in ``_alone``."""
 
 FLEET_METRICS = (
     _fleet("score", "PJM-style score", "", better="higher", decimals=3),
@@ -138,7 +140,7 @@ FLEET_METRICS = (
     _fleet("switches_per_day", "Switches a day", ""),
     _fleet("saturated_share", "Time with ζ at a limit", "%"),
 )
-"""In each fleet's summary. A study without a grid is about the first of these that it has."""
+"""The metrics in each fleet's summary. A study without a grid leads with the first that it has."""
 # fmt: on
 
 METRICS: Mapping[str, Metric] = {
@@ -147,7 +149,7 @@ METRICS: Mapping[str, Metric] = {
     **{f"feeder.{metric.key}": metric for metric in FEEDER_METRICS},
     **{metric.key: metric for metric in FLEET_METRICS},
 }
-"""By their columns in a sweep."""
+"""Every built-in metric, keyed by its column in a sweep."""
 
 
 def add_metrics(result: RunData, own: Sequence[Metric]) -> None:
@@ -225,11 +227,11 @@ class Effect:
     best: float | None = None
     """The perfect-foresight bound."""
     tolerance: float = 0
-    """A smaller difference is no difference."""
+    """The smallest difference that counts as one."""
     noise: float = 0
-    """The figures are not given more finely than this."""
+    """The standard deviation of the figure's noise, which limits the digits that are shown."""
     least_harm: float = 0
-    """A smaller worsening is real, but too slight to judge the loads by."""
+    """The smallest worsening that counts against the loads. A smaller one is real, but slight."""
     artefact: float = 0
     """The most that the figure is raised by simulating only a sample of the loads."""
 
@@ -265,7 +267,7 @@ class Effect:
 
 
 def effects(data: RunData) -> dict[str, Effect]:
-    """Every figure that the run's grid has, by key."""
+    """The loads' `Effect` on each figure that the run's grid has, by key."""
     grid, bare = _grid_figures(data, "grid"), _grid_figures(data, "grid_without_loads")
     best: Mapping[str, Any] = data.summary.get("grid_best_possible") or {}
     hours, need_mw = data.summary["duration_s"] / HOUR_S, rms(data.balance["need_mw"].to_numpy())
@@ -316,7 +318,7 @@ def effects(data: RunData) -> dict[str, Effect]:
 
 
 def noise_of_count(fleet: FleetSummary) -> int:
-    """The size of fleet whose noise the grid got."""
+    """The number of loads whose sampling noise reached the grid."""
     return fleet.get("noise_of_count", fleet["simulated"])
 
 
@@ -382,7 +384,7 @@ def is_of_the_run(column: str) -> bool:
 
 
 def rows_for(table: pd.DataFrame, column: str) -> pd.DataFrame:
-    """A sweep repeats a run's own figures for each fleet. Here they count once."""
+    """The sweep's rows for `column`, with a run's own figures once and not for each fleet."""
     if not is_of_the_run(column):
         return table[table["fleet"].notna()]
     once: pd.DataFrame = table[table["fleet"].isna() | (table["fleet"] == table["fleet"].iloc[0])]
@@ -421,14 +423,14 @@ def differences(
 
 
 def _paired(one: "pd.Series[float]", other: "pd.Series[float]") -> tuple[float, float] | None:
-    """Student's interval, on the replicates that both sides finished."""
+    """The mean difference and its margin by the paired t test, on replicates that both have."""
     if (gaps := (one - other).dropna()).size < 2:
         return None
     return gaps.mean(), t_quantile(gaps.size - 1) * gaps.std() / math.sqrt(gaps.size)
 
 
 def _unpaired(one: "pd.Series[float]", other: "pd.Series[float]") -> tuple[float, float] | None:
-    """Welch's (1947) interval, which does not take the two variances to be equal."""
+    """The difference of means and its margin by Welch (1947), who allows unequal variances."""
     if min(one.size, other.size) < 2:
         return None
     own, others = (side.std() ** 2 / side.size for side in (one, other))
@@ -438,7 +440,7 @@ def _unpaired(one: "pd.Series[float]", other: "pd.Series[float]") -> tuple[float
 
 
 def t_quantile(freedom: float) -> float:
-    """The standard errors in half a confidence interval, by Student's t distribution."""
+    """The half-width of a confidence interval in standard errors, by Student's t distribution."""
     return float(stdtrit(freedom, (1 + CONFIDENCE) / 2))
 
 

@@ -12,7 +12,10 @@ from simulator.common.arrays import Floats
 SAMPLE_S = 10
 QUALIFYING_SCORE = 0.75
 QUALIFYING_SHARE = 0.75
-"""Our addition: a faithful copy of a quarter of the signal would score 0.75."""
+"""The least delivered share that qualifies.
+
+It is our addition: a faithful copy of a quarter of the signal would score 0.75.
+"""
 PARTS = ("correlation", "delay", "precision")
 
 _HOUR, _WINDOW, _LONGEST_SHIFT = 360, 30, 30  # In samples.
@@ -33,7 +36,7 @@ def means_over_10_s(values: Floats, step_s: float, duration_s: float) -> Floats:
 
 
 def hourly_scores(signal: Floats, response: Floats) -> pd.DataFrame:
-    """A row for each hour of which 15 minutes were run. Both series are 10 s deviations.
+    """The score of each hour of which 15 minutes were run, from 10-second means of deviations.
 
     A run shorter than that still has its one row, if it holds a whole 5-minute window.
     """
@@ -75,6 +78,7 @@ def _hour(signal: Floats, response: Floats, start: int) -> tuple[float, ...]:
 
 
 def _closeness(signal: Floats, response: Floats, size: float) -> float:
+    """One less the mean absolute error over `size`, and at least 0."""
     return max(0.0, float(1 - np.abs(response[: signal.size] - signal).mean() / size))
 
 

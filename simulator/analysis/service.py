@@ -1,4 +1,4 @@
-"""What the owners got: each load's record, beside that of the same load left alone."""
+"""The owners' quality of service: each load's record, beside that of the same load uncontrolled."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -13,7 +13,7 @@ from simulator.grid.fleet_agent import FleetAgent
 from simulator.grid.twin import MOST_LOADS
 
 ALONE = "_alone"
-"""The ending of the columns and figures of the fleet left alone."""
+"""The suffix of the columns and figures of the uncontrolled (counterfactual) fleet."""
 
 _PLAIN_LOADS = 5_000  # Plain thermostats are nearly regular, so few give their figures.
 _CHUNK = 1 << 17
@@ -81,7 +81,7 @@ def _chunks(engine: IndividualLoads) -> Iterator[Columns]:
 
 
 def _statistics(engines: Sequence[IndividualLoads]) -> dict[str, dict[str, float]]:
-    """The least, mean and most of each column, leaving out what has not happened."""
+    """The minimum, mean and maximum of each column over all the loads, ignoring NaN."""
     parts: dict[str, list[tuple[float, float, float, int]]] = {}
     for columns in (chunk for engine in engines for chunk in _chunks(engine)):
         if "short_cycles" in columns:
@@ -100,7 +100,7 @@ def _statistics(engines: Sequence[IndividualLoads]) -> dict[str, dict[str, float
 
 
 def _count_out_of_bounds(engine: IndividualLoads) -> int:
-    """Loads that strayed from their deadband, cut a lockout short, or broke their run hours."""
+    """How many loads left their deadband, cut a lockout short, or broke their run hours."""
     bounds, broken = engine.cohort.load.bounds, 0
     for first in range(0, engine.cohort.count if bounds else 0, _CHUNK):
         columns = engine.records(slice(first, first + _CHUNK))
@@ -117,7 +117,7 @@ def _count_out_of_bounds(engine: IndividualLoads) -> int:
 
 
 def _part_of_a_day(engine: IndividualLoads, columns: Columns) -> Columns:
-    """In a run of under a day: the daily hours if the rest of it were all on, or all off."""
+    """In a run of under a day, the daily run hours if the rest were all on, or all off."""
     days = engine.steps_done * engine.cohort.broadcast_s / DAY_S
     if days >= 1:
         return {}

@@ -16,7 +16,10 @@ from simulator.grid.model import GridModel
 Figures = dict[str, float | None]
 
 FALSE_ALARM_CHANCE = 1e-4
-"""Nominal; our assumption. The true tail is heavier than χ²'s, and about ten times this."""
+"""The nominal chance that a sound fleet fails `check_mean_field` (our assumption).
+
+The true tail is heavier than χ²'s, so the real chance is about ten times this.
+"""
 
 _MOST_LAGS = 5_000
 
@@ -28,7 +31,7 @@ class Trace:
     design: FleetDesign
     baseline_mw: Floats
     undisturbed_mw: Floats
-    """What the grid counts from: the baseline, or the loads left alone if that is in doubt."""
+    """The power that relief is measured from: the baseline or, if in doubt, the counterfactual."""
     reference_mw: Floats
     power_mw: Floats
     mean_field_mw: Floats
@@ -36,7 +39,7 @@ class Trace:
     zeta: Floats
     is_steered: np.ndarray
     load_variance: Floats
-    """Of one load's share of nameplate, by the mean field."""
+    """The variance of one load's power, as a share of nameplate, by the mean field."""
     protection_mw: Floats | float = 0.0
     """The part of `power_mw` that a feeder's protection added, of which the model knows nothing."""
 
@@ -95,6 +98,7 @@ def paper_chain_mw(trace: Trace) -> Floats:
 
 
 def tracking_figures(trace: Trace) -> Figures:
+    """A fleet's tracking error, the energy that it has to pay back, and its rebound."""
     change_mw = trace.change_mw
     # Energy borrowed from the loads: what they have not consumed, and will have to make up.
     debt_mwh = np.r_[0, np.cumsum(-change_mw)] * trace.design.table.broadcast_s / HOUR_S
@@ -126,7 +130,7 @@ def _nrmse_interpolated(trace: Trace) -> float | None:
 
 
 def saturation(trace: Trace) -> dict[str, Any]:
-    """How often the law's ζ was at a limit, and whose rule set the limit that it met most."""
+    """The share of the time for which ζ was at a limit, and what set the limit that it met most."""
     design = trace.design
     if not design.is_randomized:
         return {"saturated_share": None, "binding_limit": None}
@@ -141,7 +145,7 @@ def saturation(trace: Trace) -> dict[str, Any]:
 
 
 def _pin_rebound(trace: Trace) -> Figures:
-    """The furthest that power swings the other way, past its reference, after the release."""
+    """The rebound after a pinned ζ is released: power's furthest swing back past its reference."""
     table = trace.design.table
     if table.pin is None:
         return {}
