@@ -284,7 +284,7 @@ def calibrate(
 
 
 def _usual(kind: type[House], key: str) -> float:
-    """The middle of the preset `home`, or else the load's default."""
+    """A parameter's usual value: the middle of the preset `home`, or else the load's default."""
     default = kind.model_fields[key].default if key in kind.model_fields else 0.0
     return float(np.mean(kind.presets["home"].get(key, default)))
 
@@ -297,7 +297,7 @@ def _setpoint_c(kind: type[House], record: Record) -> float:
 def _unknowns(
     kind: type[House], record: Record, settings: MeterSettings, nodes: int, used: np.ndarray
 ) -> tuple[dict[str, Unknown], dict[str, float]]:
-    """What is fitted or doubted, and what is fixed. Priors are wide, about the preset `home`."""
+    """The unknowns, with wide priors about the preset `home`, and the fixed values."""
     resistance, cop = _usual(kind, "resistance_c_per_kw"), settings.cop or _usual(kind, "cop")
     house_h = resistance * _usual(kind, "capacitance_kwh_per_c")
     balance_c = _usual(kind, "setpoint_c") - resistance * _usual(kind, "internal_gain_kw")
@@ -344,14 +344,14 @@ def _unknowns(
 
 
 def _halves(record: Record) -> list[np.ndarray]:
-    """Alternate weeks, counting only days that have power."""
+    """Two masks of rows for cross-validation: alternate weeks of the days that have power."""
     measured_days = np.unique(record.day[record.is_measured])
     week = np.searchsorted(measured_days, record.day) // 7
     return [week % 2 == 0, week % 2 == 1]
 
 
 def _predictions(houses: Houses, best: Fit, halves: list[Fit]) -> pd.DataFrame:
-    """Each half of the weeks is held out from a fit to the other."""
+    """The measured, fitted and held-out power. Each half is predicted by the fit to the other."""
     record = houses.record
     other_kw = record.other_terms @ best.other_kw
     table = pd.DataFrame(
@@ -395,8 +395,10 @@ def _errors(record: Record, predictions: pd.DataFrame) -> dict[str, dict[str, fl
 def _mean_event(
     record: Record, predictions: pd.DataFrame
 ) -> tuple[pd.DataFrame, dict[str, Any] | None]:
-    """Over the events of the commonest length. There is no control group, so the measured change
-    is from the richer regression.
+    """The mean event's profile and energies, measured and predicted.
+
+    It is the mean over the events of the commonest length. There is no control group, so the
+    measured change is taken from the richer regression.
     """
     if not record.setbacks:
         return pd.DataFrame(), None
@@ -460,6 +462,7 @@ def _keys(
 def _parameters(
     kind: type[House], record: Record, best: Fit, settings: MeterSettings
 ) -> pd.DataFrame:
+    """Each parameter's estimate and 95% interval, and whether the data identify it."""
     draws, rows = best.draws(), dict[str, dict[str, Any]]()
     drawn, unknowns = _keys(kind, record, draws), best.unknowns
     doubts_cop = "cop" in unknowns and not best.is_identified("cop")
@@ -507,7 +510,7 @@ _IN_HEAT = ("_kw", "_kwh_per_c", "_kw_per_c", "_m2")
 
 
 def _assumptions(parameters: pd.DataFrame, record: Record) -> Iterator[str]:
-    """What any study of the fleet should repeat."""
+    """The caveat on the fitted capacitance, which any study of the fleet should repeat."""
     stores = parameters.filter(regex="^(mass_|capacitance)", axis=0)
     rests = "and so is any answer that rests on it, such as the energy shed, rebound and comfort."
     if not record.setbacks:
@@ -533,6 +536,7 @@ def _fleet(
     homes: int | None,
     notes: list[str],
 ) -> dict[str, Any]:
+    """The scenario table of the fitted fleet, with lockouts and a broadcast at which it can run."""
     values, sign = best.values, record.sign
     keys = {key: float(f"{value:.4g}") for key, (value, _) in _keys(kind, record, values).items()}
     keys = {key: value for key, value in keys.items() if key in kind.model_fields}

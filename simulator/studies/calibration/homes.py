@@ -60,7 +60,7 @@ class Unknown(NamedTuple):
     is_log: bool = True
     is_fitted: bool = True
     model_sigma: float = 0.0
-    """In the same terms, the error that comes of taking thermostats as ideal."""
+    """The standard deviation, on the scale of `sigma`, of the error from idealizing thermostats."""
 
     def coordinate(self, value: float) -> float:
         return math.log(value) if self.is_log else value
@@ -122,7 +122,7 @@ class Houses:
         return self.record.step_s / self._substeps / HOUR_S
 
     def _between(self, at_stamps: Floats) -> Floats:
-        """At the middle of each step of the physics. As in a run, weather is linear in time."""
+        """Interpolate weather to the middle of each physics step, linearly as in a run."""
         middles = (np.arange(at_stamps.size * self._substeps) + 0.5) / self._substeps
         return np.asarray(np.interp(middles, np.arange(at_stamps.size), at_stamps))
 
@@ -154,7 +154,11 @@ def _thermostats(
     air_h: Floats,
     constants: tuple[float, float, float, float],
 ) -> Floats:
-    """The module's equations. For each offset: the mean power over `kw_per_c`, and the mean T."""
+    """Integrate the module's equations for a sample of houses.
+
+    Returns two rows, with an entry for each of `offsets_c`: the mean power divided by `kw_per_c`,
+    and the mean T.
+    """
     coupling, mass_h, cop, step_h = constants
     count, substeps = air_h.size, drive_c.size // offsets_c.size
     means, state = np.zeros((2, offsets_c.size)), np.zeros((6, count))
@@ -201,9 +205,9 @@ class Fit:
     """The coefficient of each of `Record.other_terms`."""
     used: np.ndarray
     residuals: Floats
-    """For each row used, weighed against the priors."""
+    """The residual of each row used, scaled to weigh against the priors."""
     jacobian: Floats
-    """Of those, in the coordinates of every unknown."""
+    """The residuals' derivatives with respect to each unknown's coordinate."""
     blocks: np.ndarray
 
     @property
@@ -212,7 +216,7 @@ class Fit:
 
     @cached_property
     def covariance(self) -> Floats:
-        """Of the coordinates: sampling error, what the priors leave open, and the model's error.
+        """The coordinates' covariance: sampling error, what the priors leave open, and model error.
 
         Errors last for hours, so the first is a linearized jackknife over blocks of days (CR3, of
         MacKinnon, Nielsen and Webb, 2023).
@@ -232,7 +236,7 @@ class Fit:
         )
 
     def is_identified(self, name: str) -> bool:
-        """Whether the record has at least halved the doubt, away from the limits of the search."""
+        """Whether the data at least halve the prior's sigma, away from the search's limits."""
         unknown, at = self.unknowns[name], list(self.unknowns).index(name)
         if not unknown.is_fitted:
             return False
@@ -243,7 +247,7 @@ class Fit:
         return bool(variance < (unknown.sigma / 2) ** 2) and not is_at_limit
 
     def draws(self, count: int = 4000) -> dict[str, Floats]:
-        """Values of every unknown, drawn from that covariance with a fixed seed."""
+        """Values of every unknown, drawn from `covariance` with a fixed seed."""
         centre = [each.coordinate(self.values[name]) for name, each in self.unknowns.items()]
         drawn = np.random.default_rng(0).multivariate_normal(centre, self.covariance, count).T
         pairs = zip(self.unknowns.items(), drawn, strict=True)

@@ -86,7 +86,7 @@ class Record:
     """Evenly spaced rows, on the homes' clock. Offsets are positive where they save power."""
 
     rows: pd.DataFrame
-    """Of those `COLUMNS` that the record has. Only the weather has no blanks."""
+    """The `COLUMNS` that the record has. Only the weather is free of blanks."""
     step_s: float
     sign: int
     """1 for a cooler, and −1 for a heater."""
@@ -95,7 +95,10 @@ class Record:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, sign: int, finest_s: float = _FINEST_S) -> Self:
-        """Rows in a long gap of the weather lose their power, and so are not fitted."""
+        """Resample a frame to even rows.
+
+        Rows in a long gap of the weather lose their power, and so are not fitted.
+        """
         times = pd.DatetimeIndex(frame.index).unique().sort_values()
         step_s = times.to_series().diff().mode()[0].total_seconds() if len(times) > 1 else HOUR_S
         if step_s > HOUR_S or HOUR_S % (step_s := max(step_s, finest_s)):
@@ -115,6 +118,7 @@ class Record:
         return cls(rows, step_s, sign)
 
     def with_own_schedule(self) -> Self:
+        """The record with `schedule_c` set to each hour's median setpoint outside events."""
         if "setpoint_c" not in self.rows:
             return self
         setpoints_c = self.rows["setpoint_c"].mask(self.column("event", 0) > 0.5)
@@ -138,7 +142,7 @@ class Record:
 
     @cached_property
     def day(self) -> np.ndarray:
-        """Counted from the first."""
+        """Each row's day, counted from the first."""
         days = self.times.tz_localize(None).to_numpy().astype("datetime64[D]").astype(int)
         return np.asarray(days - days[0])
 
@@ -147,7 +151,7 @@ class Record:
         return self.rows["power_kw"].notna().to_numpy()
 
     def mean_c(self, hours: float) -> Floats:
-        """The outdoor temperature over the latest hours."""
+        """For each row, the mean outdoor temperature over the latest `hours`."""
         return self.rows["temperature_c"].rolling(self.rows_in(hours), 1).mean().to_numpy()
 
     @cached_property
@@ -167,7 +171,7 @@ class Record:
 
     @cached_property
     def events(self) -> list[MeterEvent]:
-        """Those flagged or, with no such column, where setpoints are set back by over a degree."""
+        """The flagged events or, with no such column, short set-backs of over a degree."""
         is_event, departure_c = self.column("event", 0) > 0.5, self._departure_c
         if "event" not in self.rows and departure_c is not None:
             is_event = departure_c > 2 * LEAST_SETBACK_C
@@ -179,7 +183,10 @@ class Record:
         return [self._measured(span, departure_c) for span in spans]
 
     def _measured(self, span: slice, departure_c: Floats) -> MeterEvent:
-        """Thermostats report late, and a flag may come early, so the steps are squared off."""
+        """An event's start, set-back and preconditioning, as square steps fitted to its setpoints.
+
+        Thermostats report late, and a flag may come early.
+        """
         setback_c = float(np.median(departure_c[span]))
         if setback_c < LEAST_SETBACK_C:
             return MeterEvent(span.start, span.stop, 0, setback_c, 0.0)
@@ -203,7 +210,10 @@ class Record:
         ]
 
     def offsets_c(self, with_events: bool, setback_c: float, precondition_c: float) -> Floats:
-        """Of the homes that respond. The degrees are for events that have no setpoints."""
+        """The setpoint offset in each row, in °C, of the homes that respond.
+
+        `setback_c` and `precondition_c` are used for events that have no recorded setpoints.
+        """
         offsets_c = np.zeros(len(self.rows)) if self._departure_c is None else self._departure_c
         if not with_events:
             return self.usual_c + np.where(self.near_events(BEFORE_H + 1, 1), 0, offsets_c)
@@ -225,12 +235,15 @@ class Record:
 
     @cached_property
     def is_quiet(self) -> np.ndarray:
+        """Whether each row is clear of events, and of the hours of recovery after them."""
         return ~self.near_events(BEFORE_H + 1, _SETTLING_H)
 
     @cached_property
     def other_terms(self) -> Floats:
-        """What the rest of a home's load follows: the hour of a weekday or a weekend, and the
-        degrees of the opposite season, such as winter's for a fleet of air conditioners.
+        """The regressors for the rest of a home's load.
+
+        They are the hour of a weekday or a weekend, and the degrees of the opposite season, such as
+        winter's for a fleet of air conditioners.
         """
         hours = np.eye(48)[self.hour + 24 * (self.times.day_of_week.to_numpy() >= 5)]
         opposite_c = np.maximum(self.sign * (_OTHER_SEASON_C[self.sign] - self.mean_c(24)), 0)
@@ -263,7 +276,7 @@ class Record:
 
 class MeterTable(NamedTuple):
     frame: pd.DataFrame
-    """Of those `COLUMNS` that it has, on the homes' clock."""
+    """The `COLUMNS` that the meter has, on the homes' clock."""
     homes: int | None
     source: str
     notes: list[str]
@@ -364,7 +377,7 @@ def check_frame(frame: pd.DataFrame) -> None:
 def _power_kw(
     table: pd.DataFrame, settings: MeterSettings, name: str, notes: list[str]
 ) -> "tuple[pd.Series[float], bool]":
-    """The power, and whether it may be a total."""
+    """The power in kW, and whether it may be a total over many homes."""
     units: dict[str, str | None] = table.attrs["units"]
     others = "|".join([*_NAMES.values(), r"\b(sun|solar|ghi|temp\w*|outdoor|wind|m2)\b|m²|°"])
     found = [each for each in units if not re.search(others, _words(each))]
@@ -420,7 +433,7 @@ def _with_weather(
     notes: list[str],
     is_own: bool = False,
 ) -> pd.DataFrame:
-    """With the weather at each of the meter's stamps, and none within a long gap."""
+    """The frame with the weather interpolated to its stamps, and NaN within a long gap."""
     zone = pd.DatetimeIndex(frame.index).tz
     validate_table(WeatherSettings, keys, "weather")
     weather = read_weather(source, **({"local_time_zone": str(zone)} if zone else {}) | keys)
@@ -538,7 +551,10 @@ def _daily(record: Record) -> pd.DataFrame:
 
 
 def _steps(days: pd.DataFrame) -> Iterator[str]:
-    """Around each midnight, daily load is regressed on the weather and on a step."""
+    """Warn of a step in daily load that the weather does not explain, and refuse a large one.
+
+    Around each midnight, daily load is regressed on the weather and on a step.
+    """
     power_kw, outdoor_c = days["power_kw"].to_numpy(), days["temperature_c"].to_numpy()
     terms = np.column_stack([np.ones(len(days)), outdoor_c**2, days.drop(columns="power_kw")])
     found = []
@@ -567,7 +583,10 @@ def _steps(days: pd.DataFrame) -> Iterator[str]:
 
 
 def _weather_doubts(record: Record, days: pd.DataFrame) -> Iterator[str]:
-    """Any two series with seasons correlate, so each day is compared with the days around it."""
+    """Warn if the weather explains the daily load poorly, and refuse it if hardly at all.
+
+    Any two series with seasons correlate, so each day is compared with the days around it.
+    """
     sign, need = record.sign, "cooling" if record.sign > 0 else "heating"
     season = days[sign * (days["temperature_c"] - _MILD_C[sign]) > 0]
     if len(season) < _FEWEST_DAYS / 2:
