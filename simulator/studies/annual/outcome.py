@@ -111,7 +111,10 @@ class EqualBattery:
     """Batteries of 2ᵏ MW, by k."""
 
     def power_mw(self, years: Sequence[Year]) -> float:
-        """NaN if none matches. Between two rungs, ELCC over power is taken as linear in power."""
+        """The power of the battery with the case's ELCC in those years, or NaN if none matches.
+
+        Between two sizes that were run, ELCC over power is taken as linear in power.
+        """
         if (elcc_mw := self.case.elcc_mw(years)) <= 0:
             return 0.0
         for rung in sorted(rung for rung in self.ladder if rung + 1 in self.ladder):
@@ -125,7 +128,7 @@ class EqualBattery:
         return math.nan
 
     def earnings(self, power_mw: float) -> float:
-        """The energy cost that it avoids in a mean year, on the schedule that gives its ELCC."""
+        """The energy cost that such a battery avoids in a mean year, on its ELCC's schedule."""
         if not (power_mw > 0 and "energy_cost" in self.case.portfolio.record.rates):
             return 0.0
         rung = math.floor(math.log2(power_mw))
@@ -141,7 +144,7 @@ class Case:
     point: Point
     whole: Valuation
     without: Mapping[str, Valuation]
-    """By the member that is left out. Empty if there is only one."""
+    """The valuation without each member, by its name. Empty if there is only one member."""
     surveys: Sequence[Findings]
     battery: EqualBattery
 
@@ -346,6 +349,7 @@ def _member(case: Case, name: str) -> MemberSummary:
 
 
 def _called(whole: Valuation, name: str) -> np.ndarray:
+    """Whether the member was called on each day of the record."""
     record = whole.portfolio.record
     if (event_days := whole.portfolio.event_days.get(name)) is not None:
         return np.isin(np.arange(record.dates.size), np.concatenate(event_days))
@@ -353,6 +357,7 @@ def _called(whole: Valuation, name: str) -> np.ndarray:
 
 
 def _worth(case: Case, elcc_mw: float, saving: Estimate | None, battery_mw: float) -> Worth | None:
+    """The case's costs and benefits, or None if the scenario has no prices or costs."""
     scenario, record = case.point.study.scenario, case.whole.portfolio.record
     fleets, economics = scenario.fleets, scenario.economics or Economics()
     if not (saving or scenario.economics or any(fleet.cost for fleet in fleets.values())):

@@ -95,7 +95,7 @@ class LongRecord:
         }
 
     def during(self, study: Study, hours: slice, year: Year) -> Study:
-        """That study, cut down to some hours of the record."""
+        """The study, cut down to `hours` of the record, with that year's generating capacity."""
         first, last = (self._first + self._per_hour * each for each in (hours.start, hours.stop))
         begins_s, ends_s = self.elapsed_s(np.array([hours.start, hours.stop]))
         weather = study.weather and _weather_from(study.weather, begins_s, ends_s)
@@ -103,7 +103,7 @@ class LongRecord:
         return replace(study, signal=signal, weather=weather, capacity=year.capacity)
 
     def fingerprint_of(self, hours: slice, year: Year) -> list[float]:
-        """What tells those hours, and that year's generation, from any others."""
+        """Numbers that identify those hours and that year's generation, for a run's hash."""
         risk_mwh = float(year.capacity.eue_mw(self.load_mw[year.hours]).sum())
         return [hours.start, hours.stop, round(year.capacity.mean_mw, 3), round(risk_mwh, 3)]
 
@@ -112,7 +112,10 @@ class LongRecord:
         return f"{first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}"
 
     def _with_forecast(self) -> tuple[Signal, str, Floats]:
-        """One forecast is made for the whole record, so that every run and case has the same."""
+        """The signal with its forecast, the kind of forecast, and the forecast's hourly MW.
+
+        One forecast is made for the whole record, so that every run and case has the same.
+        """
         signal, scenario = self.study.signal, self.study.scenario
         stand_in, error = scenario.authority.without_forecast, scenario.authority.forecast_error
         if signal.forecast is None and stand_in == "perfect":
@@ -222,7 +225,7 @@ class LongRecord:
 
 
 def _samples_in_an_hour(signal: Signal) -> tuple[int, int]:
-    """Their number, and the first sample that begins an hour of the local clock."""
+    """The number of samples in an hour, and the first sample that begins a local hour."""
     if signal.kind != "net_load":
         raise InputError(f'An annual study needs signal.kind = "net_load", not "{signal.kind}".')
     if signal.step_s > HOUR_S or HOUR_S % signal.step_s:

@@ -30,11 +30,15 @@ _CALLED_SHARE = 0.01  # Our assumption: a member asked for less of its size has 
 
 
 class Findings(TypedDict):
+    """What a `Survey` finds for one year."""
+
     limits: dict[str, dict[str, list[float]]]
     """Each fleet's `LIMITS`, for each hour."""
     elcc_best_mw: float
     best_relief_mw: list[float]
-    """The schedule that gives it, within the physical limits and with perfect foresight."""
+    """The hourly relief that gives `elcc_best_mw`, within the physical limits and with perfect
+    foresight.
+    """
 
 
 MemberHours = dict[str, list[float]]
@@ -44,7 +48,7 @@ MemberHours = dict[str, list[float]]
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """One year's hourly limits and bound on ELCC, found without stepping any load."""
+    """A job that finds one year's hourly limits and bound on ELCC, without stepping any load."""
 
     study: PackedStudy
     fingerprint: str
@@ -75,7 +79,10 @@ class Survey:
 def _best_schedule(
     load_mw: Floats, capacity: AvailableCapacity, storage: list[VirtualBattery]
 ) -> tuple[float, Floats]:
-    """The most ELCC, and its relief. The schedule depends on the added load, so they alternate."""
+    """The highest ELCC that the storage can give, and the hourly relief that gives it.
+
+    The best schedule depends on the added load, so the two are found by turns.
+    """
     accounts, best = list(map(Account, storage)), (0.0, np.zeros(load_mw.size))
     for _ in range(_MOST_ITERATIONS):
         powers_mw = least_cost(load_mw + best[0], 1.0, accounts, lolp=capacity.lolp, is_bound=True)
@@ -109,7 +116,7 @@ def _limits(battery: VirtualBattery) -> dict[str, list[float]]:
 
 @dataclass(frozen=True, eq=False)
 class SpellRun:
-    """Real loads through some days, with their run-up and recovery."""
+    """A job that simulates the loads through consecutive days, with their run-up and recovery."""
 
     study: PackedStudy
     fingerprint: str
@@ -146,7 +153,7 @@ class SpellRun:
 
 
 def _felt(owners: Mapping[str, Floats], step_s: float) -> dict[str, Floats]:
-    """Rates for each hour, so that their hourly means can be summed."""
+    """Owners' discomfort and overrides as hourly rates, so that hourly means can be summed."""
     if "temperature_shift_c" not in owners:
         return {}
     new_overrides = np.diff(owners["opted_out_share"], prepend=0).clip(min=0)

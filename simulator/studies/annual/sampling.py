@@ -37,7 +37,7 @@ def days_called(forecast_risks: Sequence[Floats], per_year: int) -> list[Integer
 
 
 def spells_of(days: Integers) -> list[range]:
-    """Days that touch are joined, so that a heat wave is one run."""
+    """Group the days into runs of consecutive ones, so that a heat wave is simulated as one."""
     breaks = np.flatnonzero(np.diff(days) > 1) + 1
     return [range(run[0], run[-1] + 1) for run in np.split(days, breaks) if run.size]
 
@@ -51,7 +51,7 @@ class Estimate:
     freedom: float = math.inf
 
     def __add__(self, other: "Estimate") -> "Estimate":
-        """Of independent samples. The degrees of freedom are Satterthwaite's (1946)."""
+        """The sum of independent estimates. Its degrees of freedom are Satterthwaite's (1946)."""
         variance = self.variance + other.variance
         spread = sum(each.variance**2 / each.freedom for each in (self, other))
         return Estimate(
@@ -69,13 +69,13 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Stratum:
-    """Days of similar promise, and those of them that were drawn at random."""
+    """A stratum of days of similar expected value: their number, and those drawn at random."""
 
     size: int
     drawn: Integers
 
     def estimate(self, values: Floats) -> Estimate:
-        """Of the sum of `values` over its days (Cochran, *Sampling Techniques*, 1977, ch. 5)."""
+        """Estimate its days' sum of `values` (Cochran, *Sampling Techniques*, 1977, ch. 5)."""
         sample, unseen = values[self.drawn], self.size - self.drawn.size
         if not unseen:
             return Estimate(float(sample.sum()))
@@ -86,7 +86,7 @@ class Stratum:
 def stratified_sample(
     days: Integers, promise: Floats, size: int, rng: np.random.Generator
 ) -> list[Stratum]:
-    """About `size` of the `days`, more of them where their `promise` is high.
+    """Draw about `size` of the `days`, more where their `promise`, a proxy for value, is high.
 
     Strata hold equal sums of promise, which is Neyman's allocation if the spread of a day's value
     grows with its promise. A day that promises more than its share is taken for certain.

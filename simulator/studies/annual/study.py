@@ -131,12 +131,12 @@ class AnnualPlan:
     """With the [sweep] table that is to be run."""
     points: list[Point]
     records: list[LongRecord]
-    """Of each point. Points that have the same inputs share one."""
+    """The record of each point. Points that have the same inputs share one."""
     replicates: int
 
     @cached_property
     def fingerprint(self) -> str:
-        """Changes with anything that could change the result."""
+        """A hash that changes with anything that could change the result."""
         each = [
             PackedStudy.of(point.study).fingerprint(record.fingerprint_of(year.hours, year))
             for point, record in zip(self.points, self.records, strict=True)
@@ -152,7 +152,10 @@ def plan_annual(
     sources: Sequence[SignalSource | None],
     extensions: Extensions,
 ) -> AnnualPlan:
-    """`sources` are the signal, weather, prices and emissions that the caller gave."""
+    """Read and check the cases of an annual study.
+
+    `sources` are the signal, weather, prices and emissions that the caller gave.
+    """
     overrides, given = given_inputs(overrides, *sources)
     tables = scenario_tables(source, overrides)
     has_replicates = value_at(tables, "sweep.replicates") is not None
@@ -220,7 +223,7 @@ def run_annual(
 
 
 def _annual_scenario(tables: Mapping[str, Any], extensions: Extensions) -> Scenario:
-    """With the defaults of an annual study, where they differ from those of one run."""
+    """The scenario with an annual study's defaults, where they differ from those of one run."""
     defaults = {key: value for key, value in _DEFAULTS.items() if value_at(tables, key) is None}
     defaults |= {"signal.peak_day": None} | ({} if "bands" in tables else {"bands.periods": {}})
     scenario = load_scenario(tables, defaults, extensions)
@@ -252,7 +255,7 @@ def _members(scenario: Scenario) -> list[str]:
 
 
 def _surveyed(plan: AnnualPlan, pool: Workers) -> list[list[Findings]]:
-    """For each point and year. A design that cannot work is refused here, before any load runs."""
+    """Each point's yearly `Findings`. An unworkable design is refused before any load runs."""
     jobs = []
     for point, record in zip(plan.points, plan.records, strict=True):
         for year in record.years:
@@ -286,6 +289,7 @@ def _check_size(record: LongRecord, year: Year, found: Findings) -> None:
 def _portfolio(
     study: Study, record: LongRecord, found: list[Findings], replicates: int
 ) -> Portfolio:
+    """A case's `Portfolio`. With prices or emissions, it has each day's shiftable energy."""
     scenario, promise_mwh = study.scenario, None
     if record.rates:
         stored_mwh = sum(getattr(each, "energy_mwh", 0) for each in scenario.resources.values())
@@ -309,7 +313,10 @@ def _portfolio(
 
 
 def _without_each_member(whole: Portfolio) -> dict[str, Portfolio]:
-    """The others are dispatched afresh, on the same days and with the first replicate's seeds."""
+    """The portfolio without each member in turn, by that member's name. Empty if it has only one.
+
+    The others are dispatched afresh, on the same days and with the first replicate's seeds.
+    """
     scenario, rests = whole.study.scenario, {}
     for name in members if len(members := _members(scenario)) > 1 else ():
         kept = {
@@ -324,7 +331,7 @@ def _without_each_member(whole: Portfolio) -> dict[str, Portfolio]:
 
 
 def _equal_batteries(valuations: list[Valuation], pool: Workers) -> list[EqualBattery]:
-    """Batteries whose powers double are run under each case's forecast, until they bracket it."""
+    """Each case's `EqualBattery`, from runs of 2ᵏ MW batteries that bracket its ELCC."""
     ladders: dict[object, dict[int, Valuation]] = {}
     keys = [
         (each.portfolio.record, repr(_battery(each.portfolio, 0).study.scenario))
@@ -348,7 +355,7 @@ def _equal_batteries(valuations: list[Valuation], pool: Workers) -> list[EqualBa
 
 
 def _missing_rungs(battery: EqualBattery) -> set[int]:
-    """Rung k is a battery of 2ᵏ MW."""
+    """The k of each battery of 2ᵏ MW that has yet to be run to bracket the case's ELCC."""
     years, missing = battery.case.portfolio.record.years, set()
     for chosen in (years, *([year] for year in years)):
         if (elcc_mw := battery.case.elcc_mw(chosen)) < _LEAST_MW:
@@ -365,7 +372,7 @@ def _missing_rungs(battery: EqualBattery) -> set[int]:
 
 
 def _battery(beside: Portfolio, rung: int) -> Portfolio:
-    """A four-hour battery on its own, under a plan with the same forecast."""
+    """A lone four-hour battery of 2 ** `rung` MW, dispatched on the forecast of `beside`."""
     study, record, power_mw = beside.study, beside.record, 2.0**rung
     tables = study.scenario.as_table()
     authority = {key: tables["authority"][key] for key in ("without_forecast", "forecast_error")}
@@ -379,7 +386,7 @@ def _battery(beside: Portfolio, rung: int) -> Portfolio:
 
 
 def _workers_that_fit(plan: AnnualPlan) -> int:
-    """In this machine's memory, by the size of a run of two weeks."""
+    """The number of workers that fit in this machine's memory, judged by a run of two weeks."""
     sizes = []
     for point, record in zip(plan.points, plan.records, strict=True):
         scenario, samples = point.study.scenario, round(14 * 24 * HOUR_S / record.signal.step_s)

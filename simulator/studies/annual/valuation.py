@@ -26,7 +26,7 @@ from simulator.studies.workers import Outcome, PackedStudy, Workers, seed_from
 
 # Our assumptions.
 MARGIN_H = 6
-"""Of run-up before each run of days, and of recovery after it."""
+"""The hours of run-up before each run of days, and of recovery after it."""
 _SAMPLED_DAYS = 24
 _FORECAST_RISK_COVERED = 0.95
 _MOST_SIMULATED_EVENTS = 60
@@ -75,12 +75,12 @@ class Portfolio:
 
     @cached_property
     def risky_days(self) -> list[Integers]:
-        """Of each year: those that hold the risk, in truth or in the forecast, or have an event."""
+        """Each year's days that hold the risk, in truth or in the forecast, or have an event."""
         return list(map(self._risky_days, self.record.years, self.reaches_mw))
 
     @cached_property
     def strata(self) -> list[list[Stratum]]:
-        """Each year's sample of days for its energy. The risky days are a stratum that is whole."""
+        """Each year's strata of days, for estimating its energy. All risky days are drawn."""
         if self.promise_mwh is None:
             return [[Stratum(risky.size, risky)] for risky in self.risky_days]
         record, scenario = self.record, self.study.scenario
@@ -110,7 +110,7 @@ class Portfolio:
         return self.record.during(self._with_events(spell.days), hours, self._loaded(spell.year))
 
     def runs(self, spell: Spell) -> list[SpellRun]:
-        """One for each replicate; only one if it has little risk, and none without weather."""
+        """A spell's jobs: one per replicate, one if it has little risk, none without weather."""
         record, hours = self.record, self.record.hours_of(spell.days, MARGIN_H)
         if self.study.scenario.fleets and record.lacks_weather[record.hours_of(spell.days)].any():
             return []
@@ -127,7 +127,7 @@ class Portfolio:
         return [SpellRun(packed, packed.fingerprint(place, seed), seed) for seed in seeds]
 
     def _loaded(self, year: Year) -> Year:
-        """The system once it carries the added load, which is what the dispatch must protect.
+        """The year with its firm capacity less the added load, for the dispatch to protect.
 
         Without that load, a large portfolio would stop helping as soon as the risk had gone.
         """
@@ -137,9 +137,10 @@ class Portfolio:
         )
 
     def _risky_days(self, year: Year, reach_mw: float) -> Integers:
-        """With the added load, the days left out hold at most 1 − `risk_covered` of the risk.
+        """The days of a year that must be simulated to find its ELCC.
 
-        The ELCC that this can lose is at most about the same share.
+        With the added load, the days left out hold at most 1 − `risk_covered` of the risk. The ELCC
+        that this can lose is at most about the same share.
         """
         record, covered = self.record, self.record.adequacy.risk_covered
         risk, loaded, forecast = (
@@ -169,18 +170,18 @@ class Portfolio:
 
 
 def _daily_spread(record: LongRecord, rates: Floats) -> Floats:
-    """Each day's dearest hours less its cheapest."""
+    """Each day's spread of rates: the mean of its dearest hours less that of its cheapest."""
     days = map(np.sort, np.split(rates, record.day_starts[1:-1]))
     return np.array([day[-_SHIFTED_HOURS:].mean() - day[:_SHIFTED_HOURS].mean() for day in days])
 
 
 @dataclass(frozen=True, eq=False)
 class Valuation:
-    """What a portfolio's runs gave, for every hour of the record. Other hours have no relief."""
+    """A portfolio's simulated relief in each hour of the record, and 0 in hours not run."""
 
     portfolio: Portfolio
     reliefs_mw: Floats
-    """A row for each replicate."""
+    """The hourly relief, with a row for each replicate."""
     members: dict[str, dict[str, Floats]] = field(default_factory=dict)
     """Each member's `MemberHours`, as the mean of the replicates."""
     failures: dict[Spell, str] = field(default_factory=dict)
@@ -243,6 +244,7 @@ def valued(portfolios: Sequence[Portfolio], workers: Workers, label: str) -> lis
 
 
 def _valuation(portfolio: Portfolio, outcomes: Mapping[Spell, list[Outcome]]) -> Valuation:
+    """Assemble the spells' outcomes into hourly series, and record the spells that failed."""
     record, hours = portfolio.record, portfolio.record.load_mw.size
     found = Valuation(portfolio, np.zeros((portfolio.replicates, hours)))
     for spell, replicates in outcomes.items():
