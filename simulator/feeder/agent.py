@@ -80,7 +80,7 @@ class FeederLoads:
         self._alone = self._fresh_engines()
         own = [each for n in self._classes if isinstance(each := engines[n], IndividualLoads)]
         self._is_sample = not own
-        """Whether the fleet's own engines hold no single loads, so that others stand in."""
+        """Whether the fleet's engines hold no single loads, so that a sample is run instead."""
         self._unprotected = own or self._fresh_engines()
         self.is_protected = settings.protect and table.control == RANDOMIZED and self.count > 0
         self.room = np.inf
@@ -92,13 +92,13 @@ class FeederLoads:
         self.kw: list[Floats] = []
         """For each broadcast so far, the power at each outlet."""
         self.alone_kw: list[Floats] = []
-        """Likewise, had ζ always been 0."""
+        """The same as `kw`, had ζ always been 0."""
         self.added_kw: list[float] = []
-        """Their total, less what they would have drawn without protection."""
+        """For each broadcast, their total power less what it would be without protection."""
         self._is_held: list[bool] = []
 
     def step(self, zeta: float, offset_c: float | None) -> float:
-        """Call it once the fleet has heard that broadcast. Returns the kW that protection added."""
+        """Follow the broadcast that the fleet just heard. Returns the kW that protection added."""
         if self._is_sample:
             self._broadcast(self._unprotected, zeta, offset_c)
         kw = unprotected_kw = self._powers_kw(self._unprotected)
@@ -133,17 +133,17 @@ class FeederLoads:
 
     @property
     def nameplates_kw(self) -> Floats:
-        """At each outlet, counting every load as the mean one."""
+        """The loads' nameplate power at each outlet, counting every load as the mean one."""
         return self._by_outlet(np.full(self.count, self.nameplate_kw / max(self.count, 1)))
 
     def latest_kw(self) -> Floats:
-        """At each outlet. Before the first broadcast, it is what the mean field expects."""
+        """The latest power at each outlet; before any broadcast, the mean field's baseline."""
         if self.kw:
             return self.kw[-1]
         return self.design.known.mean_field().baseline * self.nameplates_kw
 
     def figures(self) -> dict[str, Any]:
-        """With protection, also what it took from the system, which had asked for ζ unchanged."""
+        """These loads' summary, with any response that protection held back from the grid."""
         figures = {"loads": self.count, "power_factor": self.power_factor}
         if not self.is_protected:
             return figures
@@ -158,7 +158,7 @@ class FeederLoads:
         }
 
     def _place(self, homes: Homes, seed: int) -> None:
-        """An outlet is a connection and a phase that has any of these loads."""
+        """Assign the loads to homes, and so to outlets: pairs of a connection and a phase."""
         home, phases = homes.place(self.design.name, self.count, seed), homes.network.phases
         connection, phase = (each[home] for each in homes.sites)
         self._is_three_phase = self.design.name in homes.settings.three_phase
@@ -167,7 +167,7 @@ class FeederLoads:
         self._outlets = np.divmod(outlets, phases)
 
     def _highest_zeta(self, zeta: float) -> float:
-        """The broadcast, or the lower ζ at which their mean field's power stays within `room`."""
+        """The broadcast ζ, lowered if need be to keep the loads' expected power within `room`."""
         allowed = self._model.power + min(self.room, _APPROACH * self.room)
         lowest = min(self.design.zeta_range[0], zeta)
 
@@ -206,7 +206,7 @@ class FeederLoads:
         return np.concatenate([[], *(e.powers_kw(slice(cohort.count)) for e, cohort in pairs)])
 
     def _is_enrolled(self) -> np.ndarray:
-        """False for the Mesa agents that a user has removed."""
+        """Whether each load is still in the fleet. A user may have removed Mesa agents."""
         return np.concatenate(
             [
                 ~np.isin(np.arange(cohort.count), list(e.removed) if isinstance(e, Agents) else [])
@@ -244,7 +244,7 @@ class FeederAgent:
         self._protected = [each for each in fleets if each.is_protected]
 
     def protect(self, tick: int) -> None:
-        """Meter the tick before, and give each fleet that is due the room that is left.
+        """Solve the tick before, and set each protected fleet's `room` if any has a broadcast due.
 
         The room is the share of their nameplate that the loads could add before the first line,
         transformer or voltage comes within `margin` of its limit. It is found by linear
@@ -341,7 +341,7 @@ def _stress(snapshots: Snapshots, settings: Feeder) -> Floats:
 
 
 def _figures(solved: pd.DataFrame, settings: Feeder, tick_s: float) -> dict[str, Any]:
-    """Of the ticks that converged. The others count as beyond the limits."""
+    """The feeder's figures, over the ticks that converged. Others count as beyond limits."""
     unsolved = solved["min_voltage_pu"].isna()
     beyond = {
         "undervoltage_s": solved["min_voltage_pu"] < settings.min_voltage_pu,

@@ -38,14 +38,14 @@ _MOST_ITERATIONS = 40
 
 @dataclass(frozen=True, eq=False)
 class Snapshots:
-    """The first axis is the snapshot. One that did not converge is NaN throughout."""
+    """Power-flow results, by snapshot on the first axis. One that did not converge is NaN."""
 
     voltage_pu: Floats
     """By energized node and by phase."""
     line_loading: Floats
-    """By line. 1 is its rating."""
+    """The loading of each line, where 1 is its rating."""
     transformer_loading: Floats
-    """By transformer."""
+    """The loading of each transformer, where 1 is its rating."""
     totals_kw: dict[str, Floats]
     """`source_kw`, which is the sum of `load_kw`, `line_losses_kw` and `transformer_losses_kw`."""
 
@@ -121,7 +121,7 @@ class PowerFlow:
         self._model = self._new_model()
 
     def solve(self, added_kva: Kva) -> Snapshots:
-        """One batch, with that load at the connections."""
+        """Solve a batch of snapshots, with `added_kva` at the connections."""
         output, failed = self._calculate(added_kva, _METHODS[0])
         if failed.size:
             again, still_failed = self._calculate(added_kva[failed], _METHODS[1])

@@ -54,12 +54,12 @@ class Homes:
     network: Network
     connections: list[LoadPoint]
     profiles: Profiles | None
-    """With a column for each connection: NaN for those that keep the file's own load."""
+    """The profiles, with a column for each connection: NaN where the file's own load is kept."""
     profiles_checksum: str | None
     notes: tuple[str, ...]
 
     def power_flow(self) -> PowerFlow:
-        """With the file's own loads switched off wherever a profile takes their place."""
+        """The feeder's solver, with the file's own loads off where a profile replaces them."""
         replaced = [
             number
             for point, has_profile in zip(self.connections, self._has_profile, strict=True)
@@ -165,7 +165,7 @@ class Homes:
 
     @cached_property
     def _phase_shares(self) -> Floats:
-        """Of each connection's load: as in the file, or equal where the file's is zero."""
+        """Each phase's share of a connection's load: as in the file, or equal if that is 0."""
         kw = np.abs([point.kw for point in self.connections])
         kw[~kw.any(axis=1)] = 1
         return np.asarray(kw / kw.sum(axis=1, keepdims=True))
@@ -202,7 +202,7 @@ def load_homes(settings: Feeder, time_zone: str = "UTC") -> Homes:
 def _read_profiles(
     path: str, settings: ColumnSettings, time_zone: str, notes: list[str]
 ) -> tuple[Profiles, str]:
-    """In kW, with the file's checksum."""
+    """The load profiles in kW, and the file's checksum."""
     quantity = replace(tables.COLUMNS, table="feeder.profiles")
     parsed = tables.read(path, quantity, settings)
     is_dated = isinstance(parsed.values.index, pd.DatetimeIndex)
@@ -236,7 +236,10 @@ def _synthetic_day(homes: int) -> Profiles:
 def _matched(
     profiles: Profiles, network: Network, notes: list[str]
 ) -> tuple[list[LoadPoint], Profiles]:
-    """The load points, with one added for each bare node that has a column, and theirs in order."""
+    """The load points, and the profiles rearranged to have a column for each.
+
+    A point is added for each node that has a profile but no load.
+    """
     points, targets = list(network.loads), _targets(profiles.labels, network, notes)
     columns: dict[int, Floats] = {}
     for label, kw, (node, places) in zip(profiles.labels, profiles.kw.T, targets, strict=True):

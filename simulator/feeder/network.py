@@ -52,7 +52,7 @@ _NOT_CONVERTED = (
 
 @dataclass(frozen=True)
 class Label:
-    """How the user's file knows an element."""
+    """An element's table, number and name in the user's file."""
 
     table: str
     number: int
@@ -80,10 +80,10 @@ class Network:
 
     data: Dataset
     labels: Mapping[int, Label]
-    """By the id in `data`."""
+    """Each element's `Label`, by its id in `data`."""
     frequency_hz: float
     length_km: Mapping[int, float] = field(default_factory=dict)
-    """Of each line. power-grid-model's format holds no lengths."""
+    """Each line's length, by its id. power-grid-model's format holds no lengths."""
     checksum: str | None = None
     """SHA-256 of the file; None for the synthetic street."""
     reader_notes: tuple[str, ...] = ()
@@ -108,7 +108,7 @@ class Network:
 
     @cached_property
     def distance_km(self) -> Floats:
-        """Likewise in km, or NaN if the lines have no lengths."""
+        """Each node's distance along the lines from a source; NaN if they have no lengths."""
         if not self.length_km:
             return np.full(len(self.nodes), np.nan)
         return self._distances(lambda _, row: self.length_km.get(row["id"], 0.0))
@@ -119,7 +119,7 @@ class Network:
 
     @cached_property
     def loads(self) -> list[LoadPoint]:
-        """Those in service, in the file's order, including any on an island."""
+        """The loads in service, in the file's order, including any on an island."""
         place = {each: at for at, each in enumerate(self.data["node"]["id"].tolist())}
         rows_of: dict[Label, list[Any]] = {}
         for _, row in self._rows(LOADS):
@@ -173,7 +173,7 @@ class Network:
 
 
 def components(kind: str, count: int, **columns: Any) -> Any:
-    """So many rows of power-grid-model's input, with these attributes set."""
+    """`count` rows of power-grid-model's input of one `kind`, with these attributes set."""
     rows = initialize_array("input", kind, count)
     for name, values in columns.items():
         rows[name] = values
@@ -327,7 +327,7 @@ def _from_pandapower(net: Any, checksum: str) -> Network:
 
 
 def _by_name(data: Dataset) -> dict[str, Any]:
-    """With plain strings for the library's keys, and without empty components."""
+    """The dataset with plain strings for the library's keys, and without empty components."""
     return {str(getattr(kind, "value", kind)): rows for kind, rows in data.items() if len(rows)}
 
 
@@ -350,12 +350,15 @@ def _in_service(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _numbers(table: pd.DataFrame, column: str) -> Floats:
-    """0 where the column or a cell is blank."""
+    """A column as floats, with 0 where it or a cell is blank."""
     return np.asarray(np.nan_to_num(np.array(table.get(column, np.zeros(len(table))), float)))
 
 
 def _refuse_unconvertible(net: dict[str, Any], tables: dict[str, pd.DataFrame]) -> list[str]:
-    """The converter would pass over several of these in silence. Returns notes on the rest."""
+    """Refuse elements that cannot be converted, and return a note on any controllers left out.
+
+    The converter would pass over several of these elements in silence.
+    """
     found = {name: _in_service(_frame(net.get(name))) for name in _NOT_CONVERTED}
     for name in ("trafo", "trafo3w"):
         table = _in_service(tables[name])
