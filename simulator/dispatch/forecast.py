@@ -18,6 +18,7 @@ _NOISE_STREAM = 0x464F52  # Keeps the forecast's draws apart from others of the 
 # Our assumptions.
 _SEAM_FADES_S = 3 * HOUR_S
 _MEMORY_H = (1.0, 24.0)  # The range of the time over which a forecast's error fades.
+_STATED_WEIGHT = 0.25  # Of the error that a forecast should have, beside its record.
 # A rise that is only forecast counts in part, and only beyond a multiple of its worst error.
 _CREDIBLE_SHARE, _MARGIN_ERRORS = 0.5, 2.0
 
@@ -150,6 +151,14 @@ class ForecastErrors:
     def rms_per_h_mw(self) -> float:
         """Of the error's change over an hour."""
         return math.sqrt(self._squared_rises / self._count)
+
+    def likely_per_h_mw(self, stated_mw: float) -> float:
+        """The same for the hours to come, given the standard deviation that the error should have.
+
+        The record alone would understate it, since errors are smaller at night than at a peak.
+        """
+        stated = 2 * (1 - _HOURLY_CORRELATION) * stated_mw**2
+        return math.sqrt(_STATED_WEIGHT * stated + (1 - _STATED_WEIGHT) * self.rms_per_h_mw**2)
 
     @property
     def margin_mw(self) -> float:

@@ -27,7 +27,7 @@ _PAST_THE_END_S = 6 * HOUR_S
 # a peak. A plan that ignored the peak would spend early, and leave nothing for a forecast's error.
 _PRICES = {"ramp": (4.0, 2.0), "peak": (0.0, 4.0), "both": (1.0, 4.0)}
 _RIVAL_PEAK_ERRORS = 2.0  # A peak that is forecast so near the highest may be the highest.
-_HEDGE_ERRORS, _MOST_HEDGED = 0.7, 0.5  # In hourly errors, and as a share of the planned cut.
+_HEDGE_ERRORS, _MOST_HEDGED = 0.4, 0.5  # In hourly errors, and as a share of the planned cut.
 _SLEW_SHARE = 0.1  # Of the power that a fleet can shed, what it can add at one broadcast.
 _IDLE_SHARE = 0.02  # Of the power that the storage could shed.
 
@@ -239,10 +239,14 @@ class Planned(Coordinated):
         generation_mw = need_mw[1:] - powers_mw.sum(axis=0)
         level_mw = max(float(generation_mw.max()), self._peak_so_far_mw)
         self._sheds_to_level = level_mw - generation_mw[0] < 0.01 * np.abs(powers_mw).max()
-        if self.grid.foresight != "perfect":
-            lead_h, cut_mw = times_h.item(need_mw.argmax()), max(need_mw.max() - level_mw, 0)
-            hedge_mw = _HEDGE_ERRORS * self._errors.rms_per_h_mw * min(lead_h, _FINE_HOURS)
-            level_mw -= clip(hedge_mw - self._errors.trend_mw(lead_h), 0, _MOST_HEDGED * cut_mw)
+        cuts_mw = np.maximum(need_mw - level_mw, 0)
+        if self.grid.foresight != "perfect" and cuts_mw.any():
+            lead_h = float(np.average(times_h, weights=cuts_mw * np.gradient(times_h)))
+            stated_mw = self.settings.forecast_error * abs(need_mw.max())
+            error_mw = self._errors.likely_per_h_mw(stated_mw)
+            hedge_mw = _HEDGE_ERRORS * error_mw * min(lead_h, _FINE_HOURS)
+            hedge_mw -= self._errors.trend_mw(lead_h)
+            level_mw -= clip(hedge_mw, 0, _MOST_HEDGED * cuts_mw.max())
         self._level_mw = max(level_mw, self._peak_so_far_mw)
 
     def _head_start(self) -> Floats:

@@ -98,8 +98,6 @@ def _best_schedule(
 
 def _dispatchable(table: Fleet) -> Fleet:
     """A programme's loads under ζ instead, allowed as many degrees as its set-back takes."""
-    if not table.has_programme:
-        return table
     changes: dict[str, object] = {"control": RANDOMIZED, "events": None, "feedback": "inverse"}
     if table.control == SETBACK:
         changes["allowance_c"] = max(max(e.setback_c, e.precondition_c) for e in table.event_tables)

@@ -210,10 +210,6 @@ class Fit:
     """The residuals' derivatives with respect to each unknown's coordinate."""
     blocks: np.ndarray
 
-    @property
-    def cost(self) -> float:
-        return float(self.residuals @ self.residuals)
-
     @cached_property
     def covariance(self) -> Floats:
         """The coordinates' covariance: sampling error, what the priors leave open, and model error.
