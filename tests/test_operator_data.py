@@ -259,6 +259,16 @@ def test_a_year_of_rates_reads_with_no_options(operator_data, table, file, zone,
     assert (found["min"], found["mean"], found["max"]) == pytest.approx(values, abs=0.005)
 
 
+def test_a_forecast_that_knows_the_true_wind_is_said_to_flatter(operator_data):
+    signal = ERCOT | {"less": ["wind_mw", "solar_mw"], "forecast_column": "load_forecast_mw"}
+    signal |= {"kind": "net_load", "date": "2019-08-13"}
+    battery = {"kind": "battery", "power_mw": 100, "energy_mwh": 100}
+    scenario = {"signal": signal, "authority": {"aim": "risk"}, "resources": {"store": battery}}
+    scenario["bands"] = {"periods": {}}
+    path = operator_data / "years/ercot/ercot_2016_2020.csv"
+    assert "better than a real one" in repr(simulator.run(scenario, signal=path))
+
+
 def peak_cut_on_ercot(study, path, day, overrides):
     signal = ERCOT | {"less": ["wind_mw", "solar_mw"], "date": day, "scale": 1}
     overrides = {f"signal.{key}": value for key, value in signal.items()} | overrides

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from simulator.reporting import style
+from simulator.reporting.inputs import forecast_notices
 from simulator.reporting.page import Answer, Picture, Section, TextTable, page_files, table_of
 from simulator.reporting.words import (
     amount,
@@ -34,6 +35,8 @@ _FORECASTS = {
     "persistence": "the day before as its forecast, which errs by {} on average",
     "perfect": "perfect foresight, which no operator has",
 }
+_LEAST_RISK_SHOWN = 1e-4
+_CLOSE_UP_RELIEFS = 12  # The hardest day's axis spans at most so many times its largest relief.
 _METHOD = (
     "Effective load-carrying capability (ELCC) is the constant load that the system can add, with "
     "these resources, at no more expected unserved energy (EUE) than it had without them. "
@@ -53,11 +56,13 @@ def annual_answer(data: AnnualData) -> Answer:
         parts.append(_years_table(data.years))
     if len(cases) == 1:
         parts.append(_members_table(first["members"]))
-    parts += [_money(data, first), _carbon(data, first)]
+    in_the_case = f"In the case {name}: " * (len(cases) > 1)
+    parts += [in_the_case + text for text in (_money(data, first), _carbon(data, first)) if text]
     notices = [
         f"{each['first']} to {each['last']} failed in the case {each['case']}: {each['error']}"
         for each in summary["failures"]
     ]
+    notices += forecast_notices(summary["signal"]) * (first["forecast"] == "signal")
     for fleet, table in data.scenario["fleets"].items():
         notices += [f"{fleet}: {note}" for note in table.get("notes", ())]
     if synthetic := [k for k in ("signal", "weather") if (summary.get(k) or {}).get("synthetic")]:  # type: ignore[attr-defined]
@@ -69,7 +74,7 @@ def annual_answer(data: AnnualData) -> Answer:
     headline = _headline(first, data.years["year"][data.years["case"] == name].tolist())
     return Answer(
         summary["title"],
-        f"In the case {name}: {headline}" if len(cases) > 1 else headline,
+        in_the_case + headline,
         parts,
         notices,
         summary["warnings"],
@@ -83,7 +88,8 @@ def annual_report(data: AnnualData) -> dict[str, bytes]:
     of_case = f" In the case {name}." * (len(cases) > 1)
     hourly, days = (table[table["case"] == name] for table in (data.hourly, data.days))
     hardest = _hardest_day(data, hourly)
-    shown = days.nlargest(10, "risk_share").assign(date=lambda t: t["date"].dt.strftime("%Y-%m-%d"))
+    shown = days[days["risk_share"] > _LEAST_RISK_SHOWN].nlargest(10, "risk_share")
+    shown = shown.assign(date=shown["date"].dt.strftime("%Y-%m-%d"))
     sections = [
         Section(
             "When the risk falls",
@@ -91,7 +97,7 @@ def annual_report(data: AnnualData) -> dict[str, bytes]:
             [
                 Picture(
                     "risk",
-                    f"Loss-of-load hours by month and hour, without the loads.{of_case}",
+                    f"Where the loss-of-load hours fall, without the loads.{of_case}",
                     style.png(partial(_plot_risk, data=data, hourly=hourly)),
                 )
             ],
@@ -206,7 +212,7 @@ def _cases_table(cases: Mapping[str, CaseSummary]) -> TextTable:
 
     felt = ("days_called", "degree_hours", "overrides")
     rows = [
-        {**case, "case": name, **{key: most(case, key) for key in felt}}
+        {**case, "case": name, **{key: most(case, key) for key in felt}, **_costs(case)}
         for name, case in cases.items()
     ]
     columns = {
@@ -219,8 +225,19 @@ def _cases_table(cases: Mapping[str, CaseSummary]) -> TextTable:
         "degree_hours": "Degree-hours",
         "overrides": "Overrides",
     }
+    if any(case["worth"] for case in cases.values()):
+        columns |= {"net_cost": "Net cost of a firm kW-year", "ratio": "Benefit over cost"}
     caption = "The cases. What owners felt is for a year, in the fleet that felt most."
     return table_of(caption, columns, rows)
+
+
+def _costs(case: CaseSummary) -> dict[str, float | None]:
+    if not (worth := case["worth"]):
+        return {}
+    return {
+        "net_cost": worth["net_cost_per_kw_year"]["loads"],
+        "ratio": worth["benefit_cost_ratio"],
+    }
 
 
 def _years_table(years: pd.DataFrame, is_full: bool = False) -> TextTable:
@@ -260,7 +277,7 @@ def _risk_in_words(days: pd.DataFrame) -> str:
     return (
         f"Half of the expected unserved energy falls on {half}. "
         f"Real loads were simulated on {counted(len(days), 'day')}, which hold "
-        f"{percent(shares.iloc[-1], 3)} of it. Other days are given no relief."
+        f"{percent(shares.iloc[-1], 3)} of it. Relief on other days is not counted in the ELCC."
     )
 
 
@@ -292,6 +309,9 @@ def _money(data: AnnualData, case: CaseSummary) -> str:
         f"Avoided energy cost is {_with_interval(case['avoided_energy_cost'], unit)} a year, with "
         "the loads taken as price takers."
         if case["avoided_energy_cost"]
+        else "",
+        "That, and what owners felt, is estimated from a sample of the days."
+        if (saving := case["avoided_energy_cost"]) and saving["high"] > saving["low"]
         else "",
         f"The two assumptions that matter most are {first} and {second}.",
         f"The prices are in {unit}, and the default costs in US dollars: set your own."
@@ -389,7 +409,10 @@ def _is_synthetic(data: AnnualData) -> bool:
 def _plot_risk(ax: Axes, data: AnnualData, hourly: pd.DataFrame) -> None:
     local, shares = _local(data, hourly), np.zeros((12, 24))
     np.add.at(shares, (local.month - 1, local.hour), hourly["lolp"].fillna(0).to_numpy())
-    mesh = ax.pcolormesh(np.arange(25), np.arange(13), 100 * shares / shares.sum(), cmap="Oranges")
+    shares *= 100 / shares.sum()
+    shares[~np.isin(np.arange(1, 13), local.month)] = np.nan  # Months that the record lacks.
+    ax.set_facecolor("0.85")
+    mesh = ax.pcolormesh(np.arange(25), np.arange(13), shares, cmap="Oranges")
     ax.figure.colorbar(mesh, ax=ax, label="Share of the risk (%)", pad=0.06)
     ax.set_yticks(np.arange(12) + 0.5, calendar.month_abbr[1:])
     ax.set_xticks(range(0, 25, 3))
@@ -407,6 +430,10 @@ def _plot_day(axes: tuple[Axes, Axes], data: AnnualData, rows: pd.DataFrame) -> 
         (load_mw - relief_mw, "with them", style.BLUE),
     ):
         top.stairs(values, edges, baseline=None, color=colour, label=label)
+    lowest_mw = load_mw.max() - _CLOSE_UP_RELIEFS * relief_mw.abs().max()
+    if load_mw.min() < lowest_mw < load_mw.max():
+        highest_mw = max(load_mw.max(), rows["forecast_mw"].max())
+        top.set_ylim(lowest_mw, highest_mw + relief_mw.abs().max())
     bottom.stairs(relief_mw.fillna(0), edges, color=style.BLUE, fill=True, alpha=0.7)
     bottom.set_xticks(edges[::3])
     bottom.set_xlim(0, edges[-1])

@@ -197,7 +197,7 @@ def _change(effect: Effect) -> str:
     if effect_text(effect, effect.without) == effect_text(effect, effect.with_loads):
         return "same"
     if effect.may_be_sampling:
-        return "within sampling noise"
+        return "too few simulated to tell"
     return "within noise" if abs(effect.gain) <= 3 * effect.noise else "slight"
 
 

@@ -12,7 +12,7 @@ from simulator.reporting import style
 from simulator.reporting.page import Finding, Section, TextTable
 from simulator.reporting.words import capital, cell, duration, listed, number, percent
 from simulator.results.data import Provenance, RatesSummary, RunData, SignalSummary, WeatherSummary
-from simulator.signals.signal import DOUBT, Signal
+from simulator.signals.signal import DOUBT, TOO_GOOD, Signal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +42,11 @@ def input_notices(
     if (scales := dict.fromkeys(f"{each.get('scale', 1):g}" for each in signals)).keys() - {"1"}:
         yield f"The signal is multiplied by {listed(scales)} (signal.scale)."
     yield from dict.fromkeys(n for s in signals for n in s["notes"] if "(signal.peak_day)" in n)
+
+
+def forecast_notices(signal: SignalSummary) -> list[str]:
+    """Why the signal's forecast flatters whoever reads it, if it does."""
+    return [note for note in signal["notes"] if note.endswith(TOO_GOOD)]
 
 
 def how_files_were_read(sources: Iterable[_Source | None]) -> list[str]:

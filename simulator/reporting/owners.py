@@ -26,7 +26,7 @@ from simulator.reporting.words import (
     percent,
     plural,
 )
-from simulator.results.data import FleetPerformance, FleetSummary, RunData, Service, Statistic
+from simulator.results.data import FleetPerformance, FleetSummary, RunData, Statistic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,6 +85,10 @@ _TELLING: tuple[tuple[str, Statistic, float], ...] = (
     ("longest_delay_s", "p99", 0),
 )
 """What owners feel most: a record, its statistic, and the least that anyone would notice."""
+_RUN_TIMES: tuple[tuple[str, Statistic], ...] = (
+    ("least_daily_hours", "p5"),
+    ("most_daily_hours", "p95"),
+)
 _PLOTTED = (
     *("longest_delay_s", "draw_out_of_band_s", "switches_per_day", "least_daily_hours"),
     *("most_daily_hours", "shortest_on_s", "coldest_c", "warmest_c", "out_of_band_s"),
@@ -152,7 +156,10 @@ def _telling_rows(fleet: FleetPerformance, duration_s: float) -> Iterator[tuple[
             yield label, cells[0], cells[1]
     # Where neither temperature nor charge is recorded, running is itself the service.
     if not {"coldest_c", "sessions"} & sides[0].keys() and "p5" in sides[0]["switches_per_day"]:
-        yield "Daily run time, 5th to 95th percentile (h)", _hours(sides[0]), _hours(sides[1])
+        for key, statistic in _RUN_TIMES:
+            key = key if key in sides[0] else "run_hours_per_day"  # A run of under a day.
+            hours = [f"{side[key][statistic]:.1f}" for side in sides]
+            yield _heading(key, duration_s, statistic)[0], hours[0], hours[1]
     yield "Switches a day", _felt(fleet["switches_per_day"]), _felt(fleet["switches_per_day_alone"])
     plain = fleet.get("switches_per_day_plain")
     if plain is not None and plain < _NOTABLY_FEWER * fleet["switches_per_day_alone"]:
@@ -171,13 +178,6 @@ def _heading(key: str, duration_s: float, statistic: Statistic | None = None) ->
     if statistic:
         label += f", {_STATISTICS[statistic]}"
     return f"{label} ({unit})" if unit else label, size
-
-
-def _hours(service: Service) -> str:
-    """From the shortest day of a load that ran little, to the longest of one that ran much."""
-    overall = service["run_hours_per_day"]
-    least, most = (service.get(f"{end}_daily_hours", overall) for end in ("least", "most"))
-    return f"{least['p5']:.1f} to {most['p95']:.1f}"
 
 
 def _felt(value: float) -> str:

@@ -45,7 +45,9 @@ def _setting(data: RunData) -> str:
     if not (peak := data.summary.get("peak")):
         return ""
     time = local_time(data, peak["time"])
-    text = f"Net load peaks at {time:%H:%M} on {day_text(time)}"
+    scale = data.summary["signal"].get("scale", 1)
+    scaled = f", scaled to {percent(scale, 3)} of the record," * (scale != 1)
+    text = f"Net load{scaled} peaks at {time:%H:%M} on {day_text(time)}"
     if (temperature_c := peak["temperature_c"]) is not None:
         text += f", at {number(round(temperature_c))} °C"
         if day := weather_day(data):

@@ -24,6 +24,7 @@ from simulator.reporting.grid import (
     is_worth_a_row,
 )
 from simulator.reporting.inputs import (
+    forecast_notices,
     how_files_were_read,
     input_notices,
     input_warnings,
@@ -202,6 +203,7 @@ def _forecast(data: RunData) -> str:
         text = f"The authority read the forecast “{column}”."
         if not (signal["synthetic"] or _DAY_AHEAD.search(column)):
             text = f"{text[:-1]} far ahead, which flatters it if that was issued at short notice."
+        text = " ".join([text, *forecast_notices(signal)])
     elif summary["foresight"] == "noisy":
         error = percent(data.scenario["authority"].get("forecast_error"))
         text = f"The forecast is synthetic: the true need, with a random error of {error}."

@@ -10,6 +10,9 @@ from simulator.common.arrays import Floats, Integers
 from simulator.signals.settings import Kind
 from simulator.signals.units import MW, is_share
 
+TOO_GOOD = "That forecast of net load is better than a real one."
+"""Ends a note that a report must show wherever the forecast was read."""
+
 DOUBT = "Check this: "
 """Begins a note which suggests a misreading. Reports show those prominently."""
 STAND_IN_DATE = "2000-01-01"

@@ -51,4 +51,5 @@ def test_the_planners(follow):
     assert 0 < case["elcc_mw"] < min(case["elcc_best_mw"], case["best_hour_mw"])
     assert case["worth"]["programme_cost"] > 100_000 * 46
     assert case["worth"]["net_cost_per_kw_year"]["loads"] > 0
-    assert len(summary["warnings"]) == 1, "the text explains only that of a part of a year"
+    assert len(summary["warnings"]) == 2, "the text explains those of a part of a year, and prices"
+    assert case["elcc_mw"] == pytest.approx(47, abs=2)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from simulator.common.arrays import Floats, Integers
 from simulator.common.errors import InputError
 from simulator.signals.settings import FileSettings, Kind, SignalSettings
-from simulator.signals.signal import DOUBT
+from simulator.signals.signal import DOUBT, TOO_GOOD
 from simulator.signals.tables import vocabulary
 from simulator.signals.tables.cells import (
     Hints,
@@ -36,7 +36,9 @@ _KINDS: tuple[Kind, ...] = ("wind", "net_load", "regulation", "outage")
 _KIND_OF: dict[str, Kind] = {**{kind: kind for kind in _KINDS}, GROSS_LOAD: "net_load"}
 _VALUE, _UNNAMED = r"(values?|wert|valeur|valor)( [kmg]wh?)?", r"column \d+"
 
-_REMEDY = "Name one with signal.column (for the command `signal`, --column)"
+_REMEDY = (
+    "Name one with --set signal.column=NAME (for the command `signal`, --column)"
+)
 
 _AN_AMOUNT = re.compile(r"\d[\d.,]* ?-?([kmg]wh?\b|%)|/ ?[kmg]wh?\b", re.IGNORECASE)
 _IN_BRACKETS = re.compile(r"[(\[]([kMG]Wh?)[)\]]$")
@@ -124,7 +126,7 @@ def _forecast_less(
     if foreseen := [label for label in labels if label in less]:
         notes.append(
             f"The file has no forecast of {listed(foreseen)}, so their true values are subtracted "
-            f"from {chosen.forecast!r}. That forecast of net load is better than a real one."
+            f"from {chosen.forecast!r}. {TOO_GOOD}"
         )
     return labels
 

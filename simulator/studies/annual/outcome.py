@@ -12,7 +12,9 @@ import pandas as pd
 
 from simulator.analysis.economics import Enrolment, worth
 from simulator.common.arrays import Floats
+from simulator.common.fields import HOUR_S
 from simulator.common.text import user_path
+from simulator.fleets.core.events import AUTO
 from simulator.fleets.core.fleet_table import ProgrammeCost
 from simulator.reporting.annual import annual_answer, annual_report
 from simulator.reporting.page import answer_html
@@ -41,6 +43,7 @@ _FELT = ("degree_hours", "overrides")
 _SAVINGS = {"energy_cost": "avoided_energy_cost", "co2_t": "avoided_co2_t"}
 # Our assumptions, as shares of the peak.
 _DOUBTFUL_FLEET_SHARE, _PRICE_MOVING_SHARE = 0.5, 0.01
+_MOST_RISK_MISSED = 0.1  # Our assumption, for events at a fixed time.
 
 
 class AnnualResult(AnnualData):
@@ -431,6 +434,7 @@ def _doubts(case: Case) -> Iterator[str]:
             f"hold {lost_mwh / risk_mwh.sum():.1%} of the risk. They are counted as giving "
             "nothing, so the capacity value is too low. The report lists them."
         )
+    yield from _mistimed_events(case)
     drawn_mw = sum(each["alone_mw"][peak] for each in whole.members.values() if "alone_mw" in each)
     if (share := drawn_mw / record.load_mw[peak]) > _DOUBTFUL_FLEET_SHARE:
         yield (
@@ -443,3 +447,25 @@ def _doubts(case: Case) -> Iterator[str]:
             f"The loads move up to {share:.1%} of the system's peak. That is enough to move "
             "prices, so the energy savings are likely to be too high."
         )
+
+
+def _mistimed_events(case: Case) -> Iterator[str]:
+    """A programme at the wrong hours would flatter the dispatch that it is compared with."""
+    study, record = case.point.study, case.whole.portfolio.record
+    risk_mwh, hour = (
+        record.risk_mwh(record.load_mw),
+        record.times.tz_convert(study.signal.time_zone).hour,
+    )
+    for name, fleet in study.scenario.fleets.items():
+        tables = fleet.event_tables if fleet.has_programme else ()
+        if not tables or any(each.start == AUTO for each in tables):
+            continue
+        is_missed = np.ones(hour.size, bool)
+        for each in tables:
+            start_h = pd.Timedelta(f"{each.start}:00").total_seconds() / HOUR_S
+            is_missed &= (hour + 0.5 - start_h) % 24 >= each.duration_s / HOUR_S
+        if (share := risk_mwh[is_missed].sum() / risk_mwh.sum()) > _MOST_RISK_MISSED:
+            yield (
+                f"The events of fleets.{name} come at a fixed time, and {share:.0%} of the risk "
+                'falls outside their hours. With start = "auto" they would follow the forecast.'
+            )

@@ -173,6 +173,20 @@ def test_a_programme_chooses_its_days_from_the_forecast_even_when_that_is_wrong(
     assert any("There is no weather" in each for each in result.summary["warnings"])
 
 
+@pytest.mark.usefixtures("jobs_done")
+def test_events_that_miss_the_risk_are_warned_of_and_the_advice_mends_them():
+    def study(start):
+        homes = HOMES | {"control": "setback", "events": {"start": start, "duration": "2h"}}
+        scenario = {"fleets": {"ac": homes}, "sweep": {"replicates": 1}}
+        foresight = ONE_EVENING | {"authority.without_forecast": "perfect"}
+        return simulator.annual(scenario, foresight, signal=spiky(3, spikes=[2])).summary
+
+    early, timed = study("17:00"), study("auto")
+    assert "50% of the risk falls outside" in " ".join(early["warnings"])
+    assert "fixed time" not in " ".join(timed["warnings"])
+    assert early["elcc_mw"] < timed["elcc_mw"]
+
+
 def temperatures(load):
     hours = load.index.hour.to_numpy()
     return pd.Series(25 + 5 * np.cos((hours - 15) * np.pi / 12), load.index, name="temperature_c")
