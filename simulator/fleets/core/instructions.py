@@ -87,6 +87,21 @@ def _load(build: Any, array: Any, offset: Any) -> Any:
     return build.load(_address(build, array, offset), align=1)
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch_row(_: Any, table: Any, row: Any) -> Any:
+    """Start fetching a row of a matrix from memory, so that it is there when it is needed."""
+
+    def generate(context: Any, build: Any, signature: Any, arguments: Any) -> None:
+        array = context.make_array(signature.args[0])(context, build, arguments[0])
+        offset = build.mul(arguments[1], build.extract_value(array.strides, 0))
+        address = build.gep(build.bitcast(array.data, _BYTE.as_pointer()), [offset])
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _WORD, _WORD, _WORD])
+        prefetch = cgutils.get_or_insert_function(build.module, kind, "llvm.prefetch.p0")
+        build.call(prefetch, [address, _WORD(1), _WORD(3), _WORD(1)])  # To write; keep; data.
+
+    return types.void(table, types.intp), generate
+
+
 def _extreme(name: str) -> Any:
     def typed(_: Any, first: Any, second: Any) -> Any:
         def generate(context: Any, build: Any, signature: Any, arguments: Any) -> Any:

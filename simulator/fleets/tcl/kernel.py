@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from controllers.compiling import in_place, inlined, kernel
 from simulator.common.arrays import Floats, Integers
 from simulator.fleets.core.draws import NOISE_MEAN, Words, fill_words, word
-from simulator.fleets.core.instructions import greater, lesser
+from simulator.fleets.core.instructions import greater, lesser, prefetch_row
 from simulator.fleets.tcl.physics import LATTICE_POINTS, Conditions, Traits
 from simulator.fleets.tcl.transport import (
     about_setpoint,
@@ -40,6 +40,7 @@ A block's sum fits 32 bits for mean strains of up to 256 °C.
 """
 
 _PER_BIT = 2.0**-32  # Turns 32 random bits into a uniform number.
+_PER_LINE = 16  # Numbers in one line of the cache.
 _MEASURES = (
     *("strain_c", "mass_c", "power_kw", "discomfort_c_steps"),
     *("least_strain_c", "most_strain_c", "furthest_c", "furthest_excused_c"),
@@ -160,6 +161,7 @@ def advance_thermostats(
         choosing_below[state] = math.ceil(constants.gamma * chance / _PER_BIT)
     for start in range(first, last, BLOCK):
         block, count = loads.blocks[start // BLOCK], min(BLOCK, last - start)
+        coming = min(start + BLOCK, last - 1) // BLOCK
         commanded = count if commands.order.size else 0
         _take_own_traits(table, loads.own_traits, loads.own_rows, start // BLOCK)
         for step in range(len(keys)):
@@ -167,7 +169,9 @@ def advance_thermostats(
             now, tick_keys = _conditions_at(conditions, step), noise_keys[step]
             _move_setpoints(journey, now, commands, start, commanded)
             _set_out(block, journey, table, constants, now)
-            for key in tick_keys:
+            for tick, key in enumerate(tick_keys):
+                if step == len(keys) - 1:
+                    _prefetch_block(loads, coming, tick, tick_keys.size)
                 fill_words(noise, key, start // 2)
                 _coast(journey, constants, noise_halves)
             fill_words(dice, keys[step, 0], start)
@@ -340,7 +344,32 @@ def _list_eventful(
         if journey.is_eventful[load] or dice[load + load] < below:
             journey.is_eventful[load], eventful[np.uint32(found)] = 1, load
             found += 1
+            _prefetch_record(block, load)
     return found
+
+
+@inlined
+def _prefetch_record(block: Any, load: int) -> None:
+    """Fetch what a switch or an excursion will touch, which no other pass keeps in the cache."""
+    for counts in (block.last_switch, block.switches, block.short_cycles, block.ticks_out_of_band):
+        prefetch_row(counts, load)
+    prefetch_row(block.furthest_c, load)
+    prefetch_row(block.shortest_on if block.on[load] else block.shortest_off, load)
+
+
+@inlined
+def _prefetch_block(loads: LoadBlocks, index: int, part: int, parts: int) -> None:
+    """Fetch a part of the next block. Its rows are too short for the processor to foresee."""
+    block, own_traits = loads.blocks[index], loads.own_traits[index]
+    for load in range(part * _PER_LINE, BLOCK, parts * _PER_LINE):
+        for row in (block.strain_c, block.power_kw, block.least_strain_c, block.most_strain_c):
+            prefetch_row(row, load)
+        prefetch_row(block.discomfort_c_steps, load)
+        prefetch_row(block.on_ticks, load)
+        for states in (block.on, block.stored, block.is_excused):
+            prefetch_row(states, load)
+        for trait in range(len(own_traits)):
+            prefetch_row(own_traits[trait], load)
 
 
 @inlined
