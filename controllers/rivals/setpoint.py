@@ -105,9 +105,11 @@ class BandDensity:
         jump = pace * jump
         self._speeds = pace * np.hstack([rise, fall]) - _TOWARD_NEED * chance * jump
         self._usual_speeds = self._speeds
-        self._starts = [((1 - chance) / 2, _DISTANCES + sign * jitter) for sign in (-1, 1)]
+        starts = [((1 - chance) / 2, _DISTANCES + sign * jitter) for sign in (-1, 1)]
         if chance.any():
-            self._starts.append((chance, _DISTANCES - _TOWARD_NEED * jump))
+            starts.append((chance, _DISTANCES - _TOWARD_NEED * jump))
+        chances, distances = zip(*starts, strict=True)
+        self._chances, self._starts = np.array(chances), np.array(np.broadcast_arrays(*distances))
         modes = np.hstack([fall, rise]) / (rise + fall)
         self._mass: Floats = share * modes * (_DISTANCES < 2) * _CELL / 2
         for _ in range(_SETTLING_STEPS * bool(chance.any())):
@@ -130,7 +132,7 @@ class BandDensity:
     def next_power(self, offset: float) -> float:
         power = self._mass[:, 0].sum()
         for share, stays, _ in self._fates(offset):
-            idle, running = (share * self._mass * stays).sum(axis=(0, 2))
+            idle, running = (share * self._mass * stays).sum(axis=(0, 1, 3))
             power += running - idle
         return float(power)
 
@@ -148,13 +150,16 @@ class BandDensity:
         self._mass = moved.reshape(self._mass.shape)
 
     def _fates(self, offset: float) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """For each luck with the channel, the noise and the water: its chance, the share of the
-        interval for which a load then keeps its mode, and where it starts."""
+        """For loads that hear the offset, and those that do not: their share, the part of the
+        interval for which they keep their mode, and where they start.
+
+        The first axis is a load's luck with the noise and the water.
+        """
         loss = self._fleet.loss
         for hearing, heard in [(1 - loss, offset), (loss, 0.0)][: 1 + (loss > 0)]:
             inward = np.array([[max(-heard, 0)], [max(heard, 0)]])
-            for chance, distances in self._starts:
-                yield hearing * chance, ((distances - inward) / self._speeds).clip(0, 1), distances
+            stays = np.minimum(np.maximum((self._starts - inward) / self._speeds, 0), 1)
+            yield hearing * self._chances, stays, self._starts
 
     def _shift(self, mode: int, share: float) -> None:
         """Put that share of a mode's loads within the band into the other, as warm as they were."""

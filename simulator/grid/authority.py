@@ -83,7 +83,7 @@ class BalancingAuthority(Fixture):
         last = self._imbalance_mw, self._unexplained_mw, self._delivered_mw
         response = {name: loop.response for name, loop in self.loops.items()}
         seen = Measurements(self.grid, self._tick, need_mw, bands_mw, *last, self.ask, response)
-        if not isinstance(requests := self.dispatch.requests(seen), dict | Mapping):
+        if not isinstance(requests := self.dispatch.requests(seen), (dict, Mapping)):
             raise self._faulty(f"must return MW by name, and returned {requests!r}.")
         for name, mw in requests.items():
             self.ask(name, mw)
@@ -210,7 +210,7 @@ class BalancingAuthority(Fixture):
             raise self._faulty(f"asked {name!r}, which is no fleet or resource. {hint}")
         if name not in self._unasked:
             raise self._faulty(f"asked {name} twice in one tick.")
-        if not (isinstance(asked_mw, float | Real) and abs(float(asked_mw)) <= _LARGEST_MW):
+        if not (isinstance(asked_mw, (float, Real)) and abs(float(asked_mw)) <= _LARGEST_MW):
             raise self._faulty(f"asked {name} for {asked_mw!r}, which is no finite number of MW.")
 
     def _faulty(self, fault: str) -> InputError:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -146,7 +146,9 @@ class Thermostats(IndividualLoads):
 
     def states(self) -> ThermostatStates:
         physics, now = self._own_physics, self.conditions
-        setpoint_c = now.setpoint_c + (self._commands.imposed_c if self._commands else 0.0)
+        setpoint_c: Any = now.setpoint_c  # One number, while it can be, is much faster.
+        if self._commands and self._commands.imposed_c.any():
+            setpoint_c = setpoint_c + self._commands.imposed_c
         strain_c = self.field("strain_c", _EVERY).astype(float) - setpoint_c
         on, edge_c = self.field("on", _EVERY).astype(bool), physics.edge_c
         stretch = self.steps_done * self._ticks_per_step - self.field("last_switch", _EVERY)

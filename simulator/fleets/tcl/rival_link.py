@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -32,7 +33,8 @@ class RivalLink:
         self._in_flight: deque[Floats] = deque([np.zeros(())] * design.table.delay_steps)
         counts = [cohort.count for cohort in design.cohorts]
         self._edges_c = np.ones(sum(counts))
-        self._numbers, self._ends = np.arange(sum(counts)), np.cumsum(counts)[:-1]
+        self._numbers = np.arange(sum(counts))
+        self._spans = [slice(*ends) for ends in pairwise(accumulate(counts, initial=0))]
 
     def exchange(self, baseline: float, reference: float, reading: float | None) -> None:
         """One broadcast's messages, which leave the loads with their commands."""
@@ -72,10 +74,19 @@ class RivalLink:
 
     def _loads(self) -> Loads:
         design = self._design
-        states = zip(*(np.broadcast_arrays(*each.states()) for each in self._engines), strict=True)
-        strain_c, on, locked, safe, running_kw, self._edges_c = map(np.concatenate, states)
+        strain_c, running_kw, edges_c = np.empty((3, self._numbers.size))
+        on, free = np.empty((2, self._numbers.size), bool)
+        for engine, span in zip(self._engines, self._spans, strict=True):
+            own = engine.states()
+            strain_c[span], running_kw[span], edges_c[span] = (
+                own.strain_c,
+                own.running_kw,
+                own.edge_c,
+            )
+            on[span], free[span] = own.on, own.safe & ~own.locked
+        self._edges_c = edges_c
         simulated_kw = sum(cohort.count * cohort.load.nameplate_kw for cohort in design.cohorts)
-        powers, free = running_kw / (simulated_kw * self._switchable), safe & ~locked
+        powers = running_kw / (simulated_kw * self._switchable)
         agents = [each for each in self._engines if isinstance(each, Agents)]
         if any(each.removed for each in agents):  # No other engine's loads can be removed.
             enrolled = 1 - float(design.power_shares @ [each.removed_share for each in agents])
@@ -85,13 +96,11 @@ class RivalLink:
 
     def _command(self, orders: Orders) -> None:
         switch, offset = (self._checked(each, "obey") for each in orders)
-        order = LEAVE + (switch > 0) * (ON - LEAVE) + (switch < 0) * (OFF - LEAVE)
-        by_class = (
-            np.split(np.broadcast_to(each, self._numbers.shape), self._ends)
-            for each in (order, offset * self._edges_c)
-        )
-        for engine, own_order, offset_c in zip(self._engines, *by_class, strict=True):
-            engine.commands.order[:], engine.commands.offset_c[:] = own_order, offset_c
+        order = np.full(self._numbers.size, LEAVE, np.int8)
+        order += (switch > 0) * np.int8(ON - LEAVE) + (switch < 0) * np.int8(OFF - LEAVE)
+        offset_c = offset * self._edges_c
+        for engine, span in zip(self._engines, self._spans, strict=True):
+            engine.commands.order[:], engine.commands.offset_c[:] = order[span], offset_c[span]
 
     def _checked(self, values: object, method: str) -> Floats:
         array = np.array(values, dtype=float)

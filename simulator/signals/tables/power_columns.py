@@ -36,9 +36,7 @@ _KINDS: tuple[Kind, ...] = ("wind", "net_load", "regulation", "outage")
 _KIND_OF: dict[str, Kind] = {**{kind: kind for kind in _KINDS}, GROSS_LOAD: "net_load"}
 _VALUE, _UNNAMED = r"(values?|wert|valeur|valor)( [kmg]wh?)?", r"column \d+"
 
-_REMEDY = (
-    "Name one with --set signal.column=NAME (for the command `signal`, --column)"
-)
+_REMEDY = "Name one with --set signal.column=NAME (for the command `signal`, --column)"
 
 _AN_AMOUNT = re.compile(r"\d[\d.,]* ?-?([kmg]wh?\b|%)|/ ?[kmg]wh?\b", re.IGNORECASE)
 _IN_BRACKETS = re.compile(r"[(\[]([kMG]Wh?)[)\]]$")
