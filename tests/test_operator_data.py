@@ -297,4 +297,4 @@ def test_dispatch_beats_the_best_setback_that_starts_everywhere_at_once(operator
 def test_homes_lower_a_real_cold_mornings_peak(operator_data):
     path = operator_data / "years/ercot/ercot_2021_2024.csv"
     cut_mw, _ = peak_cut_on_ercot("cold_snap", path, "2024-01-16", {"fleets.*.simulated": 2000})
-    assert cut_mw > 1000  # The manual says 1,340, with a larger sample.
+    assert cut_mw > 1000  # The manual says 1,480, with a larger sample.

@@ -68,7 +68,7 @@ class DeclaredForecast:
     ticks. That keeps each block's energy, and recovers a peak that an hourly staircase flattens.
     """
 
-    def __init__(self, grid: KnownGrid, step: int, is_held: bool) -> None:
+    def __init__(self, grid: KnownGrid, step: int, is_held: bool, is_for_peak: bool) -> None:
         assert grid.forecast_mw is not None
         is_perfect = grid.foresight == "perfect"
         self.doubt = 0.0 if is_perfect else 0.1
@@ -84,6 +84,10 @@ class DeclaredForecast:
         if grid.bands.resample == "hold":
             means_mw = smooth_mw.reshape(-1, grid.sample_ticks).mean(axis=1)
             self._measured_mw = np.repeat(means_mw, grid.sample_ticks)
+            if is_for_peak and block == grid.sample_ticks:
+                # No higher peak hides in a held sample. A knot at a jump takes the value before it,
+                # or the plan would taper off too soon, and run out just before the need falls.
+                smooth_mw = np.r_[means_mw[0], self._measured_mw[:-1]]
         elif block == grid.sample_ticks:  # It already ramps between samples, as the need will.
             self._measured_mw = smooth_mw = grid.forecast_mw
         self._ahead_mw = self._measured_mw if is_held else _continued(smooth_mw, grid)

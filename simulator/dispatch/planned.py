@@ -64,7 +64,7 @@ class Planned(Coordinated):
         self._forecast: Forecast = (
             Persistence(grid)
             if grid.forecast_mw is None
-            else DeclaredForecast(grid, self._step, self._is_held)
+            else DeclaredForecast(grid, self._step, self._is_held, settings.aim == "peak")
         )
         self._smooths = not self._is_held and (settings.aim != "peak" or grid.forecast_mw is None)
         """Whether storage also bridges the forecast's error, which generators follow with a lag."""

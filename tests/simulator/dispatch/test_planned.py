@@ -71,6 +71,15 @@ def test_an_hourly_staircase_serves_nearly_as_well_as_the_truth():
     assert stairs > 0.97 * truth > 250
 
 
+def test_a_square_peak_of_held_hours_is_not_taken_for_a_higher_one():
+    """A spline through those hours would overshoot them by a tenth of the step."""
+    need_mw = 3000 + 1000 * np.isin(np.arange(12), (5, 6, 7))
+    pools = POOLS | {"count": 200_000, "feedback": "inverse"}
+    result = run(need_mw, need_mw, pools, "1h", aim="peak", forecast_error=0, replan="15min")
+    limit_mw = result.flexibility["shed_mw"].max()
+    assert 4000 - result.summary["grid"]["peak_mw"] > 0.7 * limit_mw
+
+
 def test_homes_begin_to_shed_before_an_hourly_signal_jumps():
     """They take a few broadcasts to move, and a peak counts however brief it is."""
     need_mw = np.array([30, 30, 31, 33, 35, 36, 35, 32]) * 1000
