@@ -355,6 +355,9 @@ def annual(trial: BenchmarkRun) -> Iterator[Measure]:
     yield Measure("annual_prices_s", "The same with prices (s)", priced.wall_s, at_most=360)
     times, sizes = ten.wall_s / one.wall_s, ten.family_peak_bytes / one.family_peak_bytes
     yield Measure("annual_growth", "Ten years over one: time", times, at_most=_MOST_GROWTH)
+    simulated = pd.read_parquet(ours.folder / _RESULT / "years.parquet")["days_simulated"]
+    text = "Ten years over the first: days simulated"  # Years differ in their risky days.
+    yield Measure("annual_days_growth", text, simulated.sum() / simulated.iloc[0])
     yield Measure("annual_memory_growth", "Ten years over one: memory", sizes, at_most=2)
 
 
