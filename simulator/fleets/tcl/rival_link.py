@@ -74,17 +74,13 @@ class RivalLink:
 
     def _loads(self) -> Loads:
         design = self._design
-        strain_c, running_kw, edges_c = np.empty((3, self._numbers.size))
+        strain_c, running_kw = np.empty((2, self._numbers.size))
         on, free = np.empty((2, self._numbers.size), bool)
         for engine, span in zip(self._engines, self._spans, strict=True):
             own = engine.states()
-            strain_c[span], running_kw[span], edges_c[span] = (
-                own.strain_c,
-                own.running_kw,
-                own.edge_c,
-            )
+            strain_c[span], self._edges_c[span] = own.strain_c, own.edge_c
+            running_kw[span] = own.running_kw
             on[span], free[span] = own.on, own.safe & ~own.locked
-        self._edges_c = edges_c
         simulated_kw = sum(cohort.count * cohort.load.nameplate_kw for cohort in design.cohorts)
         powers = running_kw / (simulated_kw * self._switchable)
         agents = [each for each in self._engines if isinstance(each, Agents)]

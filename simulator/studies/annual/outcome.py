@@ -434,7 +434,7 @@ def _doubts(case: Case) -> Iterator[str]:
             f"hold {lost_mwh / risk_mwh.sum():.1%} of the risk. They are counted as giving "
             "nothing, so the capacity value is too low. The report lists them."
         )
-    yield from _mistimed_events(case)
+    yield from _mistimed_events(case, risk_mwh)
     drawn_mw = sum(each["alone_mw"][peak] for each in whole.members.values() if "alone_mw" in each)
     if (share := drawn_mw / record.load_mw[peak]) > _DOUBTFUL_FLEET_SHARE:
         yield (
@@ -449,13 +449,10 @@ def _doubts(case: Case) -> Iterator[str]:
         )
 
 
-def _mistimed_events(case: Case) -> Iterator[str]:
+def _mistimed_events(case: Case, risk_mwh: Floats) -> Iterator[str]:
     """A programme at the wrong hours would flatter the dispatch that it is compared with."""
     study, record = case.point.study, case.whole.portfolio.record
-    risk_mwh, hour = (
-        record.risk_mwh(record.load_mw),
-        record.times.tz_convert(study.signal.time_zone).hour,
-    )
+    hour = record.times.tz_convert(study.signal.time_zone).hour
     for name, fleet in study.scenario.fleets.items():
         tables = fleet.event_tables if fleet.has_programme else ()
         if not tables or any(each.start == AUTO for each in tables):
